@@ -1,0 +1,50 @@
+"""Gibbs distributions of spike trains.
+
+`plot` and `widgets` load on first use, so that importing the package stays quick.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from . import datasets
+from ._support.version import __version__
+from .fitting.maxent import fit, fit_averages
+from .fitting.result import Fit
+from .io.rasters import read_raster
+from .measures.empirical import Empirical
+from .measures.gibbs import Gibbs
+from .observables.families import monomials
+from .observables.observable import Observable, block, spike, synchrony
+from .spikes.raster import as_raster
+
+if _TYPE_CHECKING:
+    from . import plot, widgets
+
+__all__ = [
+    "Empirical",
+    "Fit",
+    "Gibbs",
+    "Observable",
+    "__version__",
+    "as_raster",
+    "block",
+    "datasets",
+    "fit",
+    "fit_averages",
+    "monomials",
+    "plot",
+    "read_raster",
+    "spike",
+    "synchrony",
+    "widgets",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name in ("plot", "widgets"):
+        return _import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""What every layer needs: argument checks, labelling, the memory guard, progress, warnings."""

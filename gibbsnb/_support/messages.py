@@ -1,0 +1,40 @@
+"""Warnings that point at the user's line, and short lists for messages."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from html import escape
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def warn(message: str) -> None:
+    """Issue a `UserWarning` from the first frame outside the package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """Join the first items with commas, and count the rest."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def html_table(title: str, rows: dict[str, object]) -> str:
+    """An object's HTML view. Every piece of text is escaped, `$` too, which would start maths."""
+
+    def text(value: object) -> str:
+        return escape(str(value)).replace("$", "<span>$</span>")
+
+    body = "".join(
+        f'<tr><th>{text(key)}</th><td style="text-align:left">{text(value)}</td></tr>'
+        for key, value in rows.items()
+    )
+    caption = f'<caption style="caption-side:top;text-align:left"><b>{text(title)}</b></caption>'
+    return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'

@@ -1,0 +1,40 @@
+"""A simulated retina whose couplings are known."""
+
+import numpy as np
+import xarray as xr
+
+from .._support.types import Seed
+from ..measures.gibbs import Gibbs
+from ..spikes.raster import build
+
+_N_CELLS = 10
+
+
+def simulated_retina_model() -> Gibbs:
+    """The pairwise model with memory 1 from which `simulated_retina` is drawn.
+
+    Ten cells lie in a row. Neighbours fire together (J = 0.9 at lag 0, and 0.4 for next
+    neighbours). Activity travels one way: cell k excites cell k + 1 one bin later (J = 1.1).
+    Even cells burst (J = 0.8 onto themselves), odd cells are refractory (J = −1.2), and cell 0
+    inhibits cell 5 (J = −1.5).
+    """
+    cells = np.arange(_N_CELLS)
+    distance = cells[:, None] - cells
+    together = 0.9 * (np.abs(distance) == 1) + 0.4 * (np.abs(distance) == 2)
+    delayed = 1.1 * (distance == 1) + np.diag(np.where(cells % 2, -1.2, 0.8))
+    delayed[5, 0] = -1.5
+    fields = -3.2 + 0.3 * np.cos(2.0 * cells)
+    return Gibbs.ising(fields, np.stack([together, delayed], axis=-1))
+
+
+def simulated_retina(n_trials: int = 60, n_bins: int = 1000, seed: Seed = 0) -> xr.DataArray:
+    """Simulated spikes of ten cells in 20 ms bins, drawn from `simulated_retina_model`.
+
+    Examples
+    --------
+    >>> dict(gb.datasets.simulated_retina().sizes)
+    {'trial': 60, 'time': 1000, 'neuron': 10}
+    """
+    model = simulated_retina_model()
+    drawn = model.sample(n_bins, n_trials, seed)
+    return build(drawn.values, model.neurons, 0.02, **drawn.attrs, source="simulated retina")

@@ -1,0 +1,99 @@
+"""What a fit takes from a raster: averages, their errors, and warnings about degenerate data."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import logit
+
+from .._support.messages import listing, warn
+from .._support.types import Array
+from ..observables.features import Features
+from ..spikes.windows import Windows
+from .newton import Solve
+
+
+class Data:
+    """The averages of the constraints over the T windows of a raster."""
+
+    def __init__(self, raster: xr.DataArray, features: Features, memory: int) -> None:
+        self.features, self.windows = features, Windows(raster, memory)
+        self._raster, self.count = raster, self.windows.count
+        totals = self.windows.totals(features)
+        self.averages, errors = self.windows.average(totals)
+        self.deviations = self.windows.deviations(totals)
+        self.errors = np.fmax(errors, 1 / self.count)  # never less than one event
+
+    def z(self, predicted: Array) -> Array:
+        """The model's misfit in standard errors of the data."""
+        return (predicted - self.averages) / self.errors
+
+    def covariance(self) -> Array:
+        """The data's own version of χ: within a bin, or with memory over stretches of 64 bins."""
+        if self.windows.memory == 0:
+            second = self.windows.coincidences(self.features.placed) / self.count
+            second = self.features.weights @ (self.features.weights @ second).T
+            matrix = second - np.outer(self.averages, self.averages)
+        else:
+            short = Windows(self._raster, self.windows.memory, 64)
+            deviations = np.nan_to_num(short.deviations(short.totals(self.features)))
+            matrix = deviations @ deviations.T
+        matrix[np.diag_indices_from(matrix)] += 1 / self.count
+        return matrix
+
+    def coefficient_errors(self, solve: Solve, ridge: float) -> tuple[Array, Array]:
+        """Standard errors by the sandwich χ⁻¹ Σ χ⁻¹ / T, and which coefficients the prior sets.
+
+        An event that never happened has no scatter, which the sandwich would read as certainty.
+        Where the prior matters, the error is therefore at least the posterior's width.
+        """
+        sandwich = np.square(solve(self.deviations)).sum(axis=1) / self.count
+        posterior = np.diag(solve(np.eye(len(self.averages)))) / self.count
+        held = ridge * self.count * posterior > 0.03
+        variance = np.where(held, np.fmax(sandwich, posterior + 0 * sandwich), sandwich)
+        return np.sqrt(variance), held & (posterior > 1)
+
+    def warn_if_degenerate(self, loose: Array) -> None:
+        """Name whatever has no finite maximum-likelihood coefficient."""
+        neurons = np.array(self.features.neurons)
+        spikes = self.windows.spikes
+        counts = spikes.sum(axis=0)
+        never, always = counts == 0, counts == len(spikes)
+        problems = [
+            f"neuron {listing(neurons[which])} {what}"
+            for which, what in ((never, "never fires"), (always, "always fires"))
+            if which.any()
+        ]
+        explained = never | always
+        groups: dict[bytes, list[int]] = {}
+        for k in np.flatnonzero(~explained):
+            if np.count_nonzero(counts == counts[k]) > 1:
+                groups.setdefault(np.packbits(spikes[:, k]).tobytes(), []).append(k)
+        for group in (group for group in groups.values() if len(group) > 1):
+            problems.append(f"neurons {' and '.join(map(str, neurons[group]))} are identical")
+            explained[group] = True
+        named = set(neurons[explained].tolist())
+        fresh = np.array([not named.intersection(f.neurons) for f in self.features.observables])
+        absent = (self.averages == 0) & ~self.deviations.any(axis=1)
+        labels = self.features.labels
+        if (fresh & absent).any():
+            problems.append(f"these events never occur: {listing(labels[fresh & absent])}")
+        if (fresh & loose & ~absent).any():
+            problems.append(f"the data barely determine {listing(labels[fresh & loose & ~absent])}")
+        if problems:
+            warn(
+                f"In this raster, {'; '.join(problems)}. The prior (prior_sd) keeps their "
+                "coefficients finite, and sets their size."
+            )
+
+
+def independent_start(features: Features, averages: Array, least: float) -> Array:
+    """Coefficients that match each firing rate, and 0 for the other constraints."""
+    start = np.zeros(len(features))
+    seen = set()
+    for row in np.flatnonzero(np.diff(features.weights.indptr) == 1):
+        entry = features.weights.indptr[row]
+        term = features.terms[features.weights.indices[entry]]
+        if term.is_monomial and len(term.spikes) == 1 and features.weights.data[entry] == 1:
+            ((neuron, _),) = term.spikes
+            start[row] = 0 if neuron in seen else logit(np.clip(averages[row], least, 1 - least))
+            seen.add(neuron)
+    return start

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. No labels here, and no numba anywhere else."""

@@ -1,0 +1,102 @@
+"""Compiling on first use, and running compiled kernels on several threads.
+
+Kernels release the interpreter lock and run on plain Python threads. Numba's own thread pools
+are avoided: they compile slowly, and some abort a process that forks or calls from two threads.
+"""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache, cached_property, partial
+from pathlib import Path
+from threading import current_thread
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+T = TypeVar("T")
+
+
+class Kernel:
+    """A function that numba compiles, and caches on disk, when it is first called."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.python = self.__wrapped__ = function
+        self._options = options
+
+    @cached_property
+    def _compiled(self) -> Any:
+        import numba
+
+        compile_with = partial(numba.njit, nogil=True, error_model="numpy", **self._options)
+        try:
+            return compile_with(cache=True)(self.python)
+        except RuntimeError:  # nowhere to write a cache
+            return compile_with()(self.python)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one kernel call another."""
+        return self._compiled._numba_type_
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._compiled(*arguments)
+
+
+def kernel(function: Callable[..., Any]) -> Kernel:
+    """Mark a function for compilation."""
+    return Kernel(function)
+
+
+def vectorised(function: Callable[..., Any]) -> Kernel:
+    """Mark a function for compilation, and let the compiler reorder its sums."""
+    return Kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def n_threads() -> int:
+    """`NUMBA_NUM_THREADS` if set, else the cores that this process may use, at most 16."""
+    if (setting := os.environ.get("NUMBA_NUM_THREADS", "")).isdigit():
+        return max(1, int(setting))
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 16)
+
+
+def one_blas_pool(threaded: bool = True) -> AbstractContextManager[Any]:
+    """A context in which only NumPy's BLAS has threads, or none has.
+
+    NumPy and SciPy each bring a BLAS whose idle threads spin. Calling them in turn, as every
+    solver does, made fits on two cores twice as slow as on one.
+    """
+    pools = _blas_pools()
+    if threaded:
+        paths = [pool.filepath for pool in pools.lib_controllers]
+        pools = pools.select(filepath=[path for path in paths if Path(path).parent.name == "scipy.libs"])
+    return pools.limit(limits=1)
+
+
+@cache
+def _blas_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (loads its BLAS, so that the controller finds it)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def in_threads(task: Callable[[T], Any], items: Iterable[T]) -> list[Any]:
+    """`[task(item) for item in items]`, on every thread."""
+    items = list(items)
+    if min(n_threads(), len(items)) <= 1 or current_thread().name.startswith(__name__):
+        return [task(item) for item in items]
+    return list(_pool(os.getpid(), n_threads()).map(task, items))
+
+
+@cache
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Kept per process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(size, thread_name_prefix=__name__)
+
+
+def in_shares(task: Callable[[int, int], Any], count: int, threaded: bool = True) -> None:
+    """Call `task(start, stop)` on one share of `range(count)` per thread."""
+    shares = max(1, min(n_threads(), count)) if threaded else 1
+    in_threads(lambda i: task(count * i // shares, count * (i + 1) // shares), range(shares))

@@ -1,0 +1,87 @@
+"""Potentials from the arrays that users hold, checked."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.types import Label
+from ..observables.terms import Term
+from . import tables
+from .chain import closed_class
+from .dense import DensePotential
+from .potential import SparsePotential
+
+
+def from_transitions(probabilities: ArrayLike, neurons: Iterable[Label] | None) -> DensePotential:
+    """φ, from probabilities over [history, pattern]."""
+    rows = checks.finite("probabilities", _ordered(probabilities, "history", "pattern"))
+    if rows.ndim != 2 or rows.shape[1] < 2:
+        raise ValueError(f"probabilities must be an array [history, pattern], got {rows.shape}.")
+    names = checks.labels(neurons, rows.shape[1].bit_length() - 1 if neurons is None else None)
+    memory = (len(rows).bit_length() - 1) // len(names)
+    if rows.shape != (2 ** (len(names) * memory), 2 ** len(names)):
+        n = 2 ** len(names)
+        raise ValueError(
+            f"probabilities must have shape (2^(N·D), 2^N): for {len(names)} neurons ({n}, {n}), "
+            f"({n * n}, {n}) and so on, got {rows.shape}."
+        )
+    if (rows < 0).any():
+        raise ValueError(f"probabilities has a negative entry at {checks.first_index(rows < 0)}.")
+    totals = rows.sum(axis=1)
+    if (wrong := np.abs(totals - 1) > 1e-6).any():
+        row = np.argmax(wrong)
+        raise ValueError(f"Each row of probabilities must sum to 1; row {row} sums to {totals[row]}.")
+    tables.require(len(names), memory)
+    with np.errstate(divide="ignore"):
+        logs = np.ascontiguousarray(np.log(rows / totals[:, None]).T)
+    closed_class(logs.ravel(), len(rows))
+    return DensePotential.of_law(logs[None], names)
+
+
+def pairwise(
+    fields: ArrayLike, couplings: ArrayLike, neurons: Iterable[Label] | None
+) -> SparsePotential:
+    """Fields, and couplings over [post, pre] or [post, pre, lag]."""
+    if isinstance(fields, xr.DataArray) and "neuron" in fields.coords and neurons is None:
+        neurons = fields["neuron"].values.tolist()
+    if isinstance(couplings, xr.DataArray) and {"post", "pre"} <= set(couplings.coords):
+        own = couplings["post"].values.tolist()
+        labelled_fields = isinstance(fields, xr.DataArray) and "neuron" in fields.coords
+        order = fields["neuron"].values.tolist() if labelled_fields else own  # type: ignore
+        checks.positions(order, own)
+        couplings = couplings.sel(post=order, pre=order).transpose("post", "pre", ...)
+        neurons = order if neurons is None else neurons
+    h, matrix = checks.finite("fields", fields), checks.finite("couplings", couplings)
+    if matrix.ndim == 0 and h.ndim == 1:
+        matrix = matrix * (1 - np.eye(len(h)))
+    if matrix.ndim not in (2, 3) or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"couplings must be square, [post, pre], got shape {matrix.shape}.")
+    if h.shape not in ((), (len(matrix),)):
+        raise ValueError(f"fields has shape {h.shape}, but couplings has {len(matrix)} neurons.")
+    names, by_lag = checks.labels(neurons, len(matrix)), np.atleast_3d(matrix)
+    same_bin = by_lag[:, :, 0]
+    if (uneven := ~np.isclose(same_bin, same_bin.T, 1e-9, 1e-12)).any():
+        i, j = checks.first_index(uneven)
+        raise ValueError(
+            f"couplings must be symmetric at lag 0, but [{i}, {j}] is {same_bin[i, j]} and "
+            f"[{j}, {i}] is {same_bin[j, i]}. For one triangle J, pass J + J.T."
+        )
+    if np.diag(same_bin).any():
+        raise ValueError("couplings must have a zero diagonal at lag 0: ω² = ω, so add it to fields.")
+    terms = {
+        Term(frozenset({(name, 0)})): value
+        for name, value in zip(names, np.broadcast_to(h, len(names)).tolist(), strict=True)
+    }
+    for (lag, post, pre), value in np.ndenumerate(by_lag.transpose(2, 0, 1)):
+        if lag or post < pre:
+            terms[Term(frozenset({(names[post], 0), (names[pre], lag)}))] = value
+    return SparsePotential.of_terms(terms, names)
+
+
+def _ordered(array: Any, *dims: str) -> Any:
+    named = isinstance(array, xr.DataArray) and set(array.dims) == set(dims)
+    return array.transpose(*dims) if named else array

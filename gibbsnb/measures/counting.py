@@ -1,0 +1,66 @@
+"""The engine that answers by counting in a raster, whether recorded or sampled."""
+
+import numpy as np
+import xarray as xr
+
+from .._support.progress import track
+from ..observables.features import Features
+from ..observables.observable import Observable
+from ..spikes.raster import neurons_of
+from ..spikes.windows import Windows
+from .measure import Estimate
+
+
+class CountingEngine:
+    """Time averages, each over all the windows that its observable fits in."""
+
+    method = "empirical"
+
+    def __init__(self, raster: xr.DataArray) -> None:
+        self.raster = raster
+
+    def windows(self, memory: int) -> Windows:
+        return Windows(self.raster, memory)
+
+    def means(self, features: Features) -> Estimate:
+        value, stderr = np.empty((2, len(features)))
+        for lag in np.unique(features.lags):
+            rows = np.flatnonzero(features.lags == lag)
+            windows = self.windows(int(lag))
+            value[rows], stderr[rows] = windows.average(windows.totals(features.take(rows)))
+        return Estimate(value, stderr)
+
+    def correlation(self, f: Observable, g: Observable, max_lag: int) -> Estimate:
+        self.windows(max(f.memory, g.memory) + max_lag)  # refuses a lag too long, before the work
+        neurons = neurons_of(self.raster)
+        centres = self.means(Features([f, g], neurons)).value
+        results = []
+        for lag in track(range(-max_lag, max_lag + 1), "Correlation"):
+            pair = Features([f.delayed(max(lag, 0)), g.delayed(max(-lag, 0))], neurons)
+            windows = self.windows(pair.memory)
+            product = (windows.series(pair) - centres[:, None]).prod(axis=0)
+            results.append(windows.average(windows.sums(product)))
+        return Estimate(*np.transpose(results))
+
+    def susceptibility(self, features: Features) -> Estimate:
+        """Batch means, with the batch length 2 (T τ²)^(1/3) that balances bias against noise."""
+        count = self.windows(features.memory).count
+        pilot = Windows(self.raster, features.memory, max(1, int(np.sqrt(count))))
+        _, error = pilot.average(totals := pilot.totals(features.of_terms()))
+        rate = totals.sum(axis=1) / count
+        varying = (rate > 0) & (rate < 1)
+        ratios = count * error[varying] ** 2 / (rate * (1 - rate))[varying]
+        correlation_time = np.nanmax([1.0, *ratios])
+        length = min(2 * (count * correlation_time**2) ** (1 / 3), count / 10)
+        windows = Windows(self.raster, features.memory, max(1, int(length)))
+        deviations = windows.deviations(windows.totals(features))
+        chi = deviations @ deviations.T
+        variance = np.diag(chi)
+        return Estimate(chi, np.sqrt((np.outer(variance, variance) + chi**2) / len(windows.sizes)))
+
+    def block_probabilities(self, length: int) -> Estimate:
+        windows = self.windows(length - 1)
+        seen, block = np.unique(windows.codes(), return_inverse=True)
+        value, stderr = np.zeros((2, 2 ** (windows.n_neurons * length)))
+        value[seen], stderr[seen] = windows.frequencies(block)
+        return Estimate(value, stderr)

@@ -1,0 +1,70 @@
+"""The empirical measure of a recording (thesis §2.4.1.1)."""
+
+import xarray as xr
+
+from .._support import checks
+from .._support.labelled import NATS
+from .._support.messages import html_table, listing
+from .._support.types import Label
+from ..spikes.raster import as_raster, neurons_of
+from . import information
+from .counting import CountingEngine
+from .measure import Measure
+
+
+class Empirical(Measure):
+    """Time averages over a raster, asked for in the same way as those of a `Gibbs`.
+
+    Each result has a `stderr` coordinate that allows for correlation in time. No window of
+    bins crosses the end of a trial or a gap in the time coordinate.
+
+    Examples
+    --------
+    >>> raster = gb.as_raster([[[0], [1]], [[1], [0]]], dims=("trial", "time", "neuron"))
+    >>> float(gb.Empirical(raster).mean(gb.spike(0) * gb.spike(0, lag=1)))
+    0.0
+    """
+
+    def __init__(self, raster: xr.DataArray) -> None:
+        self._counting = CountingEngine(as_raster(raster))
+
+    @property
+    def neurons(self) -> tuple[Label, ...]:
+        """The neurons' labels, in the order that block indices use."""
+        return neurons_of(self._counting.raster)
+
+    @property
+    def _engine(self) -> CountingEngine:
+        return self._counting
+
+    def entropy_rate(self, memory: int = 0, *, corrected: bool = True) -> xr.DataArray:
+        """The entropy of a pattern given the `memory` before it, in nats per bin.
+
+        Counting blocks gives too low an entropy. `corrected` removes most of that bias, and a
+        warning says when too many blocks were seen only once for any correction to work.
+        """
+        windows = self._engine.windows(checks.integer("memory", memory))
+        estimate = information.entropy_rate(windows, corrected)
+        return self._label("entropy_rate", "entropy rate", NATS, estimate, memory=windows.memory)
+
+    def entropy_production(self, memory: int = 1) -> xr.DataArray:
+        """How far blocks of `memory` + 1 bins are from their time reversal, in nats per bin.
+
+        This plain estimate is positive even for reversible data. A reversed block that was
+        never seen counts as half an occurrence, which keeps it finite.
+        """
+        windows = self._engine.windows(checks.integer("memory", memory))
+        estimate = information.entropy_production(windows)
+        return self._label(
+            "entropy_production", "entropy production", NATS, estimate, memory=windows.memory
+        )
+
+    def __repr__(self) -> str:
+        return f"Empirical({len(self.neurons)} neurons, {self._n_bins:,} bins)"
+
+    def _repr_html_(self) -> str:
+        return html_table("Empirical", {"neurons": listing(self.neurons), "bins": self._n_bins})
+
+    @property
+    def _n_bins(self) -> int:
+        return self._counting.raster.size // len(self.neurons)

@@ -1,0 +1,135 @@
+"""The questions that every measure answers. Engines give arrays; this layer checks and labels."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import xarray as xr
+
+from .._support import checks
+from .._support import memory as guard
+from .._support.labelled import labelled
+from .._support.types import Label
+from ..observables.features import Features
+from ..observables.observable import Observable, as_list, as_observable, spike, synchrony
+
+
+class Estimate(NamedTuple):
+    """Values, with standard errors unless they are exact."""
+
+    value: Any
+    stderr: Any = None
+
+
+class Engine(Protocol):
+    """What computes for a measure."""
+
+    method: str
+
+    def means(self, features: Features) -> Estimate: ...
+    def correlation(self, f: Observable, g: Observable, max_lag: int) -> Estimate: ...
+    def susceptibility(self, features: Features) -> Estimate: ...
+    def block_probabilities(self, length: int) -> Estimate: ...
+
+
+class Measure(ABC):
+    """A stationary probability on spike trains."""
+
+    @property
+    @abstractmethod
+    def neurons(self) -> tuple[Label, ...]:
+        """The neurons' labels, in the order that block indices use."""
+
+    @property
+    @abstractmethod
+    def _engine(self) -> Engine: ...
+
+    def rates(self) -> xr.DataArray:
+        """Each neuron's probability of firing in a bin, over `neuron`."""
+        estimate = self._engine.means(self._features([spike(k) for k in self.neurons]))
+        return self._label("rate", "firing rate", "spikes/bin", estimate, {"neuron": self.neurons})
+
+    def synchrony(self) -> xr.DataArray:
+        """P(K): the probability that exactly K neurons fire in a bin, over `count`."""
+        counts = range(len(self.neurons) + 1)
+        estimate = self._engine.means(self._features([synchrony(k, self.neurons) for k in counts]))
+        return self._label("synchrony", "probability", "1", estimate, {"count": counts})
+
+    def mean(self, observables: Observable | Sequence[Observable]) -> xr.DataArray:
+        """μ[f]: a scalar for one observable, and over `monomial` for a list."""
+        items, single = as_list(observables)
+        features = self._features(items)
+        axes = {"monomial": features.labels}
+        result = self._label(
+            "mean", "mean", "1", self._engine.means(features), axes, coords=features.coords()
+        )
+        return without_monomial(result) if single else result
+
+    def correlation(self, f: Observable, g: Observable, max_lag: int) -> xr.DataArray:
+        """cov(f(t), g(t + lag)), over `lag` from −max_lag to max_lag."""
+        f, g = as_observable("f", f), as_observable("g", g)
+        max_lag = checks.integer("max_lag", max_lag)
+        self._features([f, g])
+        estimate = self._engine.correlation(f, g, max_lag)
+        lags = {"lag": range(-max_lag, max_lag + 1)}
+        return self._label("correlation", "covariance", "1", estimate, lags, f=str(f), g=str(g))
+
+    def susceptibility(self, observables: Observable | Sequence[Observable]) -> xr.DataArray:
+        """χ_ab = Σ over all lags of cov(f_a(t), f_b(t + lag)), over `monomial, monomial_2`.
+
+        It is the Hessian of the pressure, and T times the covariance of averages over T bins
+        (thesis eq. 2.27). One observable gives a 1 × 1 matrix.
+        """
+        return self._susceptibility(self._features(as_list(observables)[0]))
+
+    def block_probabilities(self, length: int) -> xr.DataArray:
+        """The probability of every block of `length` bins, over `block`.
+
+        Bit n·N + k of a block's index is the k-th neuron at time n, oldest time first.
+        """
+        length, n = checks.integer("length", length, 1), len(self.neurons)
+        guard.require(
+            40 * 2 ** (n * length),
+            f"A table of the 2^{n * length} blocks of {n} neurons and {length} bins",
+            "Use fewer neurons or a shorter length, or take the mean of chosen blocks.",
+        )
+        estimate = self._engine.block_probabilities(length)
+        blocks = {"block": range(2 ** (n * length))}
+        return self._label(
+            "block_probability", "probability", "1", estimate, blocks, n_neurons=n, length=length
+        )
+
+    def _susceptibility(self, features: Features) -> xr.DataArray:
+        guard.require(
+            32 * max(len(features), len(features.terms)) ** 2,
+            f"The susceptibility of {len(features):,} observables",
+            "Pass a shorter list of observables.",
+        )
+        axes = {"monomial": features.labels, "monomial_2": features.labels}
+        estimate = self._engine.susceptibility(features)
+        return self._label(
+            "susceptibility", "susceptibility", "1", estimate, axes, coords=features.coords()
+        )
+
+    def _features(self, observables: Sequence[Observable]) -> Features:
+        return Features(observables, self.neurons)
+
+    def _label(
+        self,
+        name: str,
+        long_name: str,
+        units: str,
+        estimate: Estimate,
+        axes: dict[str, Any] | None = None,
+        **more: Any,
+    ) -> xr.DataArray:
+        method, (value, stderr) = self._engine.method, estimate
+        return labelled(name, long_name, units, value, axes, method=method, stderr=stderr, **more)
+
+
+def without_monomial(result: xr.DataArray) -> xr.DataArray:
+    """The result for a single observable, which its attributes name."""
+    single = result.isel(monomial=0)
+    described = [name for name in result.coords if result[name].dims == ("monomial",)]
+    name = str(single["monomial"].item())
+    return single.drop_vars(set(described) - {"stderr"}).assign_attrs(observable=name)

@@ -1,0 +1,217 @@
+"""A potential over ordered neurons: the part of a `Gibbs` that needs no engine.
+
+Potentials that differ by f(last) − f(first) + constant give the same measure. The canonical one
+keeps only monomials with a spike in the newest bin (thesis ch. 4): write the potential in
+monomials, shift each until it touches the newest bin, and add.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations
+from math import comb, fsum
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._support import memory as guard
+from .._support.messages import listing
+from .._support.types import Array, Label
+from ..observables.families import BYTES_PER_TERM
+from ..observables.features import Features
+from ..observables.observable import of_term
+from ..observables.terms import Term, event_order
+from . import tables
+
+SPIKE, SILENCE, COUNTED = 1, -1, 2
+
+
+class Law(NamedTuple):
+    """Transition probabilities known beforehand, so that no eigenvector is needed.
+
+    `logs[group, pattern, history]` holds one group of all the neurons, or one group per neuron
+    if they are independent given the past. `pressure` is that of the potential it goes with.
+    """
+
+    logs: Array
+    pressure: float
+
+    def table(self) -> Array:
+        """φ on every window, as a new array."""
+        result = self.logs[0].copy()
+        for group in self.logs[1:]:
+            result = (group[:, None] + result).reshape(-1, result.shape[-1])
+        return result.ravel()
+
+
+class Potential(ABC):
+    """Terms with a coefficient each, in `values`; −∞ forbids the term."""
+
+    neurons: tuple[Label, ...]
+    memory: int
+    values: Array
+    law: Law | None = None
+
+    @property
+    @abstractmethod
+    def features(self) -> Features:
+        """Each term as an observable."""
+
+    @abstractmethod
+    def table(self) -> Array:
+        """H on every window, as a new array."""
+
+    @abstractmethod
+    def names(self) -> tuple[Array, dict[str, Any]]:
+        """Each term's label, and the coordinates that go with it."""
+
+    @abstractmethod
+    def sites(self) -> csr_array:
+        """SPIKE, SILENCE or COUNTED, over [term, lag·N + position]."""
+
+    @abstractmethod
+    def canonical(self) -> "Potential":
+        """The equivalent potential with the fewest terms."""
+
+    @abstractmethod
+    def low_degree_terms(self) -> Iterable[tuple[Term, float]]:
+        """Every term that may hold a monomial of degree 1 or 2."""
+
+    def fields_and_couplings(self) -> tuple[Array, Array]:
+        """The canonical coefficients of degree 1, and of degree 2 as [post, pre, lag]."""
+        n, position = len(self.neurons), {name: k for k, name in enumerate(self.neurons)}
+        fields, couplings = np.zeros(n), np.zeros((n, n, self.memory + 1))
+        for term, value in self.low_degree_terms():
+            if not (term.is_monomial or np.isfinite(value)):
+                continue
+            for events, factor in _up_to_pairs(term):
+                (post, newest), (pre, oldest) = events[0], events[-1]
+                if len(events) == 1:
+                    fields[position[post]] += factor * value
+                else:
+                    couplings[position[post], position[pre], oldest - newest] += factor * value
+        couplings[:, :, 0] += couplings[:, :, 0].T.copy()
+        return fields, couplings
+
+    def spin_fields_and_couplings(self) -> tuple[Array, Array]:
+        """The same after putting ω = (1 + s)/2 in every term."""
+        if not np.isfinite(self.values).all():
+            raise ValueError("A potential with forbidden blocks (-inf) has no spin form.")
+        sites, n, depth = self.sites(), len(self.neurons), self.memory + 1
+        if (sites.data == COUNTED).any():
+            fields, couplings = self.canonical().spin_fields_and_couplings()
+            return fields, np.pad(couplings, [(0, 0), (0, 0), (0, depth - couplings.shape[2])])
+        weighted = sites.T.multiply(self.values / 2.0 ** np.diff(sites.indptr)).tocsr()
+        pairs = (weighted @ sites).toarray()
+        np.fill_diagonal(pairs, 0)
+        by_lag = pairs.reshape(depth, n, depth, n)
+        couplings = np.stack([by_lag.trace(lag, 0, 2) for lag in range(depth)], axis=-1)
+        return weighted.sum(axis=1).reshape(depth, n).sum(axis=0), couplings
+
+
+class SparsePotential(Potential):
+    """A potential held as a list of terms, for any number of neurons."""
+
+    def __init__(self, features: Features, values: Array, memory: int = 0) -> None:
+        self._features, self.values = features, values
+        self.neurons, self.memory = features.neurons, max(memory, features.memory)
+        if (values == np.inf).any():
+            raise ValueError(
+                f"The coefficient of {listing(features.labels[values == np.inf])} is +inf. "
+                "Only -inf has a meaning: it forbids a block, such as -np.inf * gb.block(...)."
+            )
+
+    @classmethod
+    def of_terms(
+        cls, terms: Mapping[Term, float], neurons: tuple[Label, ...], memory: int = 0
+    ) -> "SparsePotential":
+        features = Features([of_term(term) for term in terms], neurons)
+        return cls(features, np.fromiter(terms.values(), float, len(terms)), memory)
+
+    @classmethod
+    def of_features(
+        cls, features: Features, coefficients: Array, memory: int = 0
+    ) -> "SparsePotential":
+        """Σ coefficient × observable."""
+        return cls(features.of_terms(), features.weights.T @ coefficients, memory)
+
+    @property
+    def features(self) -> Features:
+        return self._features
+
+    def table(self) -> Array:
+        return tables.tabulate(self.features, self.values, self.memory)
+
+    def names(self) -> tuple[Array, dict[str, Any]]:
+        return self.features.labels, self.features.coords()
+
+    def sites(self) -> csr_array:
+        columns, kinds, starts = [], [], [0]
+        for term in self.features.placed:
+            row = {site: COUNTED for _, counted in term.counts for site in counted}
+            row |= dict.fromkeys(term.spikes, SPIKE) | dict.fromkeys(term.silences, SILENCE)
+            columns += list(row)
+            kinds += list(row.values())
+            starts.append(len(columns))
+        shape = len(self.values), len(self.neurons) * (self.memory + 1)
+        return csr_array((kinds, columns, starts), shape, dtype=np.int8)
+
+    def low_degree_terms(self) -> Iterable[tuple[Term, float]]:
+        return zip(self.features.terms, self.values.tolist(), strict=True)
+
+    def canonical(self) -> "SparsePotential":
+        terms = list(self.low_degree_terms())
+        count = sum(2 ** len(term.events - term.spikes) for term, value in terms if value > -np.inf)
+        guard.require(
+            count * BYTES_PER_TERM,
+            "Writing this potential's silences and spike counts as monomials",
+            "Its `fields` and `couplings` are canonical already.",
+        )
+        parts = defaultdict(list)
+        for term, value in terms:
+            if value == -np.inf:
+                parts[term.anchored()].append(value)
+                continue
+            for events, factor in _monomials(term, len(term.events)):
+                parts[Term(frozenset(events)).anchored()].append(factor * value)
+        kept = {
+            term: total
+            for term in sorted(parts, key=_canonical_order)
+            if (total := fsum(parts[term])) == -np.inf
+            or abs(total) > 1e-14 * fsum(map(abs, parts[term]))
+        }
+        return SparsePotential.of_terms(kept, self.neurons)
+
+
+def _up_to_pairs(term: Term) -> Iterator[tuple[list[Any], int]]:
+    if len(term.spikes) <= 2 and all(count.k <= 2 for count in term.counts):
+        yield from _monomials(term, 2)
+
+
+def _monomials(term: Term, degree: int) -> Iterator[tuple[list[Any], int]]:
+    """The term multiplied out, from degree 1 to `degree`: sorted events and a whole factor."""
+    free = list(term.events - term.spikes)
+    for size in range(not term.spikes, min(len(free), degree - len(term.spikes)) + 1):
+        for extra in combinations(free, size):
+            if factor := _factor(term, extra):
+                yield sorted([*term.spikes, *extra], key=event_order), factor
+
+
+def _factor(term: Term, extra: tuple[Any, ...]) -> int:
+    """The coefficient of the monomial that holds the term's spikes and `extra`."""
+    if not term.counts:
+        return (-1) ** len(extra)
+    if len(term.counts) == 1 and not (term.spikes or term.silences):
+        (count,) = term.counts
+        return (-1) ** abs(len(extra) - count.k) * comb(len(extra), count.k)
+    return sum(
+        (-1) ** (len(extra) - size) * term.holds(term.spikes.union(fired))
+        for size in range(len(extra) + 1)
+        for fired in combinations(extra, size)
+    )
+
+
+def _canonical_order(term: Term) -> tuple[Any, ...]:
+    events = sorted(map(event_order, term.events))
+    return len(events), events[-1][0] if events else 0, events

@@ -1,0 +1,1 @@
+"""Functions of a spike train: monomials, their algebra, and families of constraints."""

@@ -1,0 +1,78 @@
+"""Lists of canonical monomials, and the named families of constraints."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from math import comb
+
+from .._support import checks, memory as guard
+from .._support.types import Label
+from .observable import Observable, of_term, synchrony
+from .terms import Term
+
+FAMILIES = ("independent", "ising", "pairwise", "triplet", "k-pairwise", "full")
+MEMORYLESS = ("independent", "ising")
+BYTES_PER_TERM = 1500
+
+
+def monomials(neurons: Iterable[Label], degree: int = 2, memory: int = 0) -> list[Observable]:
+    """The canonical monomials: products of up to `degree` spikes, at least one of them at time t.
+
+    Parameters
+    ----------
+    neurons
+        Labels.
+    degree
+        The most spikes in a product.
+    memory
+        The greatest lag, D.
+
+    Examples
+    --------
+    >>> [m.label for m in gb.monomials([1, 2], degree=2, memory=1)]
+    ['1(t)', '2(t)', '1(t)*2(t)', '1(t)*1(t-1)', '1(t)*2(t-1)', '2(t)*1(t-1)', '2(t)*2(t-1)']
+    """
+    names = checks.labels(neurons)
+    degree, memory = checks.integer("degree", degree, 1), checks.integer("memory", memory)
+    count = count_monomials(len(names), degree, memory)
+    guard.require(
+        count * BYTES_PER_TERM,
+        f"A list of {count:,} monomials",
+        "Use fewer neurons, a lower degree or a shorter memory.",
+    )
+    events = [(neuron, lag) for lag in range(memory + 1) for neuron in names]
+    terms = []
+    for size in range(1, min(degree, len(events)) + 1):
+        found = [
+            (events[first], *rest)
+            for first in range(len(names))
+            for rest in combinations(events[first + 1 :], size - 1)
+        ]
+        terms += sorted(found, key=lambda product: product[-1][1])
+    return [of_term(Term(frozenset(product))) for product in terms]
+
+
+def count_monomials(n_neurons: int, degree: int, memory: int) -> int:
+    """The length of `monomials`, without listing them."""
+    sites, past = n_neurons * (memory + 1), n_neurons * memory
+    if degree >= sites:
+        return 2**sites - 2**past
+    return sum(comb(sites, size) - comb(past, size) for size in range(1, degree + 1))
+
+
+def size(name: str, n_neurons: int, memory: int) -> int:
+    """The length of `family`, without listing it."""
+    counts = max(0, n_neurons - 2) if name == "k-pairwise" else 0
+    return count_monomials(n_neurons, _degree(name, n_neurons, memory), memory) + counts
+
+
+def _degree(name: str, n_neurons: int, memory: int) -> int:
+    return {"independent": 1, "triplet": 3, "full": n_neurons * (memory + 1)}.get(name, 2)
+
+
+def family(name: str, neurons: tuple[Label, ...], memory: int) -> list[Observable]:
+    """The constraints of a named family."""
+    constraints = monomials(neurons, _degree(name, len(neurons), memory), memory)
+    if name == "k-pairwise":
+        # The probabilities of 0, 1 and 2 spikes follow from the rates, the pairs and the rest.
+        constraints += [synchrony(k, neurons) for k in range(3, len(neurons) + 1)]
+    return constraints

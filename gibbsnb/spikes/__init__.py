@@ -1,0 +1,1 @@
+"""Rasters, spike times and binning."""

@@ -1,0 +1,184 @@
+"""The windows of a raster, and averages over them with standard errors.
+
+A window is `memory` + 1 consecutive bins that cross neither a trial's end nor a gap. Standard
+errors come from batch means, which allow for correlation in time. A batch is a group of whole
+trials if there are at least 30 trials, since those are the independent repeats; otherwise it is a
+stretch of about √T windows.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.sparse import csr_array
+
+from .._support.types import Array
+from ..kernels import subsets
+from ..observables.features import Features, Placed
+from .raster import run_starts
+
+_ENOUGH_TRIALS = 30
+
+
+class Windows:
+    """Every window of a valid raster. `batch_length` overrides the choice of batches."""
+
+    def __init__(self, raster: xr.DataArray, memory: int, batch_length: int | None = None) -> None:
+        n_times = raster.sizes["time"]
+        self.memory, self.n_neurons = memory, raster.sizes["neuron"]
+        self.spikes = np.ascontiguousarray(raster.values).reshape(-1, self.n_neurons)
+        times = np.arange(n_times)
+        age = times - np.maximum.accumulate(np.where(run_starts(raster), times, 0))
+        usable = times[age >= memory]
+        if not usable.size:
+            raise ValueError(
+                f"The raster has fewer bins than the range: memory {memory} needs {memory + 1} "
+                f"consecutive bins, and its longest run without a gap has {age.max() + 1}."
+            )
+        n_trials = len(self.spikes) // n_times
+        self.ends = (np.arange(n_trials)[:, None] * n_times + usable).ravel()
+        self.count = len(self.ends)
+        root = max(int(np.sqrt(self.count)), min(self.count, 2))
+        if batch_length is None and n_trials >= _ENOUGH_TRIALS:
+            n_batches = min(n_trials, max(root, _ENOUGH_TRIALS))
+            self.edges = np.arange(n_batches + 1) * n_trials // n_batches * len(usable)
+        else:
+            n_batches = root if batch_length is None else max(1, self.count // batch_length)
+            self.edges = np.arange(n_batches + 1) * self.count // n_batches
+        self.sizes = np.diff(self.edges)
+
+    def patterns(self, lag: int = 0) -> Array:
+        """The pattern `lag` bins before each window's end, as [window, neuron]."""
+        return self.spikes[self.ends - lag]
+
+    def codes(self) -> Array:
+        """Each window's block index."""
+        by_bin = subsets.codes(self.spikes)
+        lags = range(self.memory + 1)
+        return sum(
+            (by_bin[self.ends - lag] << ((self.memory - lag) * self.n_neurons) for lag in lags),
+            start=np.zeros(self.count, np.int64),
+        )
+
+    def totals(self, features: Features) -> Array:
+        """Each observable's sum over each batch, as [observable, batch]."""
+        counts = np.empty((len(features.terms), len(self.sizes)))
+        for row, term in zip(counts, features.placed, strict=True):
+            row[:] = np.bitwise_count(self.indicator(term)).sum(axis=1)
+        return features.weights @ counts
+
+    def series(self, features: Features) -> Array:
+        """Each observable's value in each window, as [observable, window]."""
+        values = np.zeros((len(features), self.count))
+        for term, column in zip(features.placed, features.weights.T.toarray(), strict=True):
+            flags = np.unpackbits(self.indicator(term).view(np.uint8), axis=1).view(bool)
+            for row in np.flatnonzero(column):
+                values[row] += column[row] * flags[self._filled]
+        return values
+
+    def coincidences(self, terms: list[Placed]) -> Array:
+        """For each pair of terms, the number of windows in which both are 1."""
+        flags = np.array([self.indicator(term).ravel() for term in terms])
+        return np.array([np.bitwise_count(flags & row).sum(axis=1) for row in flags], dtype=float)
+
+    def sums(self, series: Array) -> Array:
+        """Sums over each batch, along a last axis of windows."""
+        return np.add.reduceat(series, self.edges[:-1], axis=-1, dtype=float)
+
+    def average(self, totals: Array) -> tuple[Array, Array]:
+        """The mean per window and its standard error, from batch totals."""
+        scatter = np.square(self.deviations(totals)).sum(axis=-1)
+        return totals.sum(axis=-1) / self.count, np.sqrt(scatter / self.count)
+
+    def frequencies(self, kinds: Array) -> tuple[Array, Array]:
+        """The share of each kind of window, numbered from 0, and its standard error."""
+        n_batches = len(self.sizes)
+        batch = np.repeat(np.arange(n_batches), self.sizes)
+        totals = csr_array((np.ones(self.count), (kinds, batch)))
+        share = totals.sum(axis=1) / self.count
+        scatter = (
+            totals.power(2).sum(axis=1)
+            - 2 * share * (totals @ self.sizes)
+            + share**2 * (self.sizes @ self.sizes)
+        )
+        unbiased = n_batches / (n_batches - 1) if n_batches > 1 else np.nan
+        return share, np.sqrt(np.maximum(scatter, 0) * unbiased) / self.count
+
+    def kinds(self, lags: Iterable[int]) -> Array:
+        """A number per window, from 0, that is equal where the patterns at these lags are."""
+        result = np.zeros(self.count, np.int64)
+        for lag in lags:
+            result = self.refine(result, self.ends - lag)
+        return result
+
+    def refine(self, kinds: Array, bins: Array) -> Array:
+        """Split each kind by the pattern in one more bin."""
+        return pd.factorize(kinds * len(self.spikes) + self._pattern_kinds[bins])[0]
+
+    def deviations(self, totals: Array) -> Array:
+        """The matrix F, from batch totals, for which F Fᵀ is the long-run covariance."""
+        n_batches = len(self.sizes)
+        if n_batches < 2:
+            return np.full(totals.shape, np.nan)
+        centred = totals - totals.sum(axis=-1, keepdims=True) / self.count * self.sizes
+        return centred * np.sqrt(n_batches / (n_batches - 1) / self.count)
+
+    def indicator(self, term: Placed) -> Array:
+        """Where a term is 1, a bit per window, as [batch, word]."""
+        result = self._pack(self._filled) if not term.spikes else self._sites[term.spikes[0]]
+        for site in term.spikes[1:]:
+            result = result & self._sites[site]
+        for site in term.silences:
+            result = result & ~self._sites[site]
+        for k, sites in term.counts:
+            result = result & self._pack(self._count(sites) == k)
+        return result
+
+    @cached_property
+    def _pattern_kinds(self) -> Array:
+        result = np.zeros(len(self.spikes), np.int64)
+        for start in range(0, self.n_neurons, 24):
+            part = subsets.codes(self.spikes[:, start : start + 24])
+            result = pd.factorize(result << 24 | part)[0]
+        return result
+
+    @cached_property
+    def _filled(self) -> Array:
+        """Batches padded to whole words, as [batch, slot]: which slots hold a window."""
+        return np.arange(-(-self.sizes.max() // 64) * 64) < self.sizes[:, None]
+
+    @cached_property
+    def _sites(self) -> "_Sites":
+        return _Sites(self)
+
+    @cached_property
+    def _counted(self) -> dict[tuple[int, ...], Array]:
+        return {}
+
+    def _count(self, sites: tuple[int, ...]) -> Array:
+        if sites not in self._counted:
+            lag, columns = sites[0] // self.n_neurons, np.array(sites) % self.n_neurons
+            padded = np.full(self._filled.shape, -1, dtype=np.int32)
+            padded[self._filled] = self.patterns(lag)[:, columns].sum(axis=1)
+            self._counted[sites] = padded
+        return self._counted[sites]
+
+    @staticmethod
+    def _pack(flags: Array) -> Array:
+        return np.packbits(flags, axis=-1).view(np.uint64)
+
+
+class _Sites(dict[int, Array]):
+    """Each site's spikes, packed when first asked for."""
+
+    def __init__(self, windows: Windows) -> None:
+        self._spikes, self._ends, self._filled = windows.spikes, windows.ends, windows._filled
+
+    def __missing__(self, site: int) -> Array:
+        lag, neuron = divmod(site, self._spikes.shape[1])
+        padded = np.zeros(self._filled.shape, dtype=np.uint8)
+        padded[self._filled] = self._spikes[:, neuron][self._ends - lag]
+        self[site] = Windows._pack(padded)
+        return self[site]
