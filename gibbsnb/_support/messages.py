@@ -26,12 +26,14 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def html_text(value: object) -> str:
+    """Text that stays text in HTML. A `$` is set apart, or it would start a formula."""
+    return escape(str(value)).replace("$", "<span>$</span>")
+
+
 def html_table(title: str, rows: dict[str, object]) -> str:
-    """An object's HTML view. Every piece of text is escaped, `$` too, which would start maths."""
-
-    def text(value: object) -> str:
-        return escape(str(value)).replace("$", "<span>$</span>")
-
+    """An object's HTML view."""
+    text = html_text
     body = "".join(
         f'<tr><th>{text(key)}</th><td style="text-align:left">{text(value)}</td></tr>'
         for key, value in rows.items()

@@ -2,5 +2,6 @@
 
 from ._salamander import salamander_retina
 from ._simulated import simulated_retina, simulated_retina_model
+from ._two_neurons import two_neuron_formulas
 
-__all__ = ["salamander_retina", "simulated_retina", "simulated_retina_model"]
+__all__ = ["salamander_retina", "simulated_retina", "simulated_retina_model", "two_neuron_formulas"]

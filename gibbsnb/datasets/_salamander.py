@@ -47,6 +47,13 @@ def salamander_retina(path: str | PathLike[str] | None = None) -> xr.DataArray:
     return raster.assign_attrs(source=f"salamander retina, Marre et al., {DOI}")
 
 
+def is_it(file: Path) -> bool:
+    """Whether a file is this recording, whose axes and bin width are then known."""
+    import pooch
+
+    return file.is_file() and file.stat().st_size < 2**21 and pooch.file_hash(str(file)) == SHA256
+
+
 def _download() -> Path:
     import pooch
 

@@ -100,7 +100,13 @@ def fit(
         guess = data.covariance() if family.steps_per_hessian > 12 else None
         # The tolerance leaves each coefficient within 1e-5 standard errors of the optimum.
         found = newton.minimise(
-            family, data.averages, ridge, start, 1e-10 / data.count, max_iterations, bar,
+            family,
+            data.averages,
+            ridge,
+            start,
+            1e-10 / data.count,
+            max_iterations,
+            bar,
             first_hessian=guess,
         )
         if found.outcome in ("stalled", "interrupted"):
@@ -108,8 +114,13 @@ def fit(
         stderr, loose = data.coefficient_errors(newton.factorise(family.hessian(), ridge), ridge)
     data.warn_if_degenerate(loose)
     summary = summarise(
-        features, "exact", coefficient=found.coefficients, stderr=stderr, observed=data.averages,
-        predicted=found.means, z=data.z(found.means),
+        features,
+        "exact",
+        coefficient=found.coefficients,
+        stderr=stderr,
+        observed=data.averages,
+        predicted=found.means,
+        z=data.z(found.means),
     )
     model = Gibbs._of(SparsePotential.of_features(features, found.coefficients, memory))
     settings = {"constraints": name, "memory": memory, "method": "exact", "prior_sd": prior_sd}
@@ -189,7 +200,9 @@ def _constraints(
     if isinstance(constraints, str):
         name = checks.choice("constraints", constraints, families.FAMILIES)
         if memory and name in families.MEMORYLESS:
-            warn(f'The "{name}" family has no memory, so memory={memory} is unused. Try "pairwise".')
+            warn(
+                f'The "{name}" family has no memory, so memory={memory} is unused. Try "pairwise".'
+            )
             memory = 0
         tables.require(len(neurons), memory)
         require_constraints(families.size(name, len(neurons), memory))
@@ -239,7 +252,7 @@ def _failure(outcome: str) -> str:
 def _report(found: newton.Optimum) -> str:
     """Say how a descent ended, with a warning unless it converged."""
     if found.outcome == "converged":
-        return f"Converged in {found.iterations} iterations."
+        return f"The optimum was reached in {found.iterations} iterations."
     message = (
         f"The fit did not converge ({found.outcome} after {found.iterations} iterations). "
         + _ADVICE[found.outcome]

@@ -115,7 +115,7 @@ def factorise(matrix: Array, ridge: float) -> Solve:
         except LinAlgError:
             continue
         if (np.diag(factor[0]) ** 2 > 1e-14 * diagonal).all():
-            return lambda values: cho_solve(factor, values, check_finite=False)  # noqa: B023
+            return lambda values: cho_solve(factor, values, check_finite=False)
     raise ArithmeticError("The susceptibility is not positive: the model is nearly deterministic.")
 
 

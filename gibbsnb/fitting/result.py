@@ -1,6 +1,7 @@
 """What a maximum-entropy fit gives back."""
 
 from collections.abc import Mapping
+from itertools import product
 from types import MappingProxyType
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._support.messages import html_table, listing
 from .._support.types import Array
 from ..measures.gibbs import Gibbs
 from ..observables.features import Features
+from ..observables.terms import Term
 
 _COLUMNS = {
     "coefficient": "coefficient",
@@ -70,6 +72,20 @@ class Fit:
         given to `fit_averages` have no sampling error, so there `stderr` and `z` are NaN.
         """
         return self._summary.copy(deep=True)
+
+    @property
+    def coupling_errors(self) -> xr.DataArray:
+        """`stderr` laid out as ``model.couplings`` is; NaN for a pair that was no constraint."""
+        couplings, errors = self.model.couplings, self._summary["stderr"].to_series()
+        labels = [
+            Term(frozenset({(post, 0), (pre, lag)})).label() if lag or post != pre else ""
+            for post, pre, lag in product(
+                *(couplings[dim].values.tolist() for dim in couplings.dims)
+            )
+        ]
+        values = errors.reindex(labels).to_numpy(copy=True).reshape(couplings.shape)
+        described = {"long_name": "standard error of the coupling"}
+        return couplings.copy(data=values).rename("coupling_errors").assign_attrs(described)
 
     @property
     def raster(self) -> xr.DataArray | None:

@@ -71,7 +71,9 @@ def one_blas_pool(threaded: bool = True) -> AbstractContextManager[Any]:
     pools = _blas_pools()
     if threaded:
         paths = [pool.filepath for pool in pools.lib_controllers]
-        pools = pools.select(filepath=[path for path in paths if Path(path).parent.name == "scipy.libs"])
+        pools = pools.select(
+            filepath=[path for path in paths if Path(path).parent.name == "scipy.libs"]
+        )
     return pools.limit(limits=1)
 
 

@@ -143,7 +143,9 @@ def careful_stationary(
     if recurrent.sum() > _ELIMINATE_UP_TO or n_states > 4 * _ELIMINATE_UP_TO:
         return (recurrent / recurrent.sum() if law is None else law), False
     law = np.zeros(n_states)
-    matrix = transfer.dense(log_transitions, n_states, -np.inf) if n_states > 1 else np.zeros((1, 1))
+    matrix = (
+        transfer.dense(log_transitions, n_states, -np.inf) if n_states > 1 else np.zeros((1, 1))
+    )
     law[recurrent] = _eliminate(matrix[np.ix_(recurrent, recurrent)])
     return law, True
 

@@ -34,7 +34,9 @@ def from_transitions(probabilities: ArrayLike, neurons: Iterable[Label] | None) 
     totals = rows.sum(axis=1)
     if (wrong := np.abs(totals - 1) > 1e-6).any():
         row = np.argmax(wrong)
-        raise ValueError(f"Each row of probabilities must sum to 1; row {row} sums to {totals[row]}.")
+        raise ValueError(
+            f"Each row of probabilities must sum to 1; row {row} sums to {totals[row]}."
+        )
     tables.require(len(names), memory)
     with np.errstate(divide="ignore"):
         logs = np.ascontiguousarray(np.log(rows / totals[:, None]).T)
@@ -71,7 +73,9 @@ def pairwise(
             f"[{j}, {i}] is {same_bin[j, i]}. For one triangle J, pass J + J.T."
         )
     if np.diag(same_bin).any():
-        raise ValueError("couplings must have a zero diagonal at lag 0: ω² = ω, so add it to fields.")
+        raise ValueError(
+            "couplings must have a zero diagonal at lag 0: ω² = ω, so add it to fields."
+        )
     terms = {
         Term(frozenset({(name, 0)})): value
         for name, value in zip(names, np.broadcast_to(h, len(names)).tolist(), strict=True)

@@ -153,7 +153,9 @@ def _beyond_the_window(chain: Chain, features: Features) -> Array:
 def _ends(chain: Chain, features: Features) -> tuple[Array, Array]:
     """`Chain.after` and `Chain.before` for each observable, both centred."""
     after = features.weights @ np.array([chain.after(t, features.memory) for t in features.placed])
-    before = features.weights @ np.array([chain.before(t, features.memory) for t in features.placed])
+    before = features.weights @ np.array(
+        [chain.before(t, features.memory) for t in features.placed]
+    )
     means = after.sum(axis=1, keepdims=True)
     return after - means * chain.stationary, before - means
 
@@ -170,6 +172,8 @@ def _solve(chain: Chain, solver: transfer.Poisson, values: Array) -> Array:
             "The susceptibility is too large for floating point: this chain stays in one regime "
             "for over 1e16 bins."
         )
-    if chain.warm is None and not (solver.converged and np.abs(psi).max() <= 1e9 * np.abs(values).max()):
+    if chain.warm is None and not (
+        solver.converged and np.abs(psi).max() <= 1e9 * np.abs(values).max()
+    ):
         warn(BARELY_MIXES.format("susceptibility"))
     return psi

@@ -87,17 +87,23 @@ class DensePotential(Potential):
         labels[:] = [text[1:] or "1" for text in labels]
         labels[self.whole] = [self._term(m, True).label() for m in self.masks[self.whole].tolist()]
         # Fixed-width strings take four bytes per character of the longest label.
-        return labels.astype(str) if len(labels) < 2**17 else labels, monomial_coords(*self._shape())
+        return labels.astype(str) if len(labels) < 2**17 else labels, monomial_coords(
+            *self._shape()
+        )
 
     def sites(self) -> csr_array:
         n = len(self.neurons)
         flags = subsets.bits(self.masks, len(self._events)).view(np.int8)
         flags[self.whole] += SILENCE * (1 - flags[self.whole])
-        return csr_array(flags.reshape(len(flags), self.memory + 1, n)[:, ::-1].reshape(flags.shape))
+        return csr_array(
+            flags.reshape(len(flags), self.memory + 1, n)[:, ::-1].reshape(flags.shape)
+        )
 
     def low_degree_terms(self) -> Iterable[tuple[Term, float]]:
         low = (np.bitwise_count(self.masks) <= 2) & ~self.whole
-        return zip(map(self._term, self.masks[low].tolist()), self.values[low].tolist(), strict=True)
+        return zip(
+            map(self._term, self.masks[low].tolist()), self.values[low].tolist(), strict=True
+        )
 
     def canonical(self) -> "DensePotential":
         n = len(self.neurons)
@@ -118,7 +124,9 @@ class DensePotential(Potential):
         lowest = np.bitwise_count((self.masks & -self.masks) - 1).astype(np.int64)
         lags = np.where(self.masks > 0, self.memory - lowest // len(self.neurons), 0)
         degrees = np.bitwise_count(self.masks).astype(np.int64)
-        return np.where(self.whole, len(self._events), degrees), np.where(self.whole, self.memory, lags)
+        return np.where(self.whole, len(self._events), degrees), np.where(
+            self.whole, self.memory, lags
+        )
 
     def _label_order(self) -> list[int]:
         return sorted(range(len(self._events)), key=lambda bit: event_order(self._events[bit]))

@@ -37,6 +37,14 @@ class Empirical(Measure):
     def _engine(self) -> CountingEngine:
         return self._counting
 
+    def block_probabilities(self, length: int) -> xr.DataArray:
+        """The frequency of every block of `length` bins, over `block`.
+
+        ``attrs["n_bins"]`` counts the windows that the frequencies are shares of.
+        """
+        result = super().block_probabilities(length)
+        return result.assign_attrs(n_bins=self._engine.windows(result.attrs["length"] - 1).count)
+
     def entropy_rate(self, memory: int = 0, *, corrected: bool = True) -> xr.DataArray:
         """The entropy of a pattern given the `memory` before it, in nats per bin.
 

@@ -20,6 +20,11 @@ def mean_log_likelihood(
         value, sampling_error = windows.average(windows.sums(logs))
         stderr = np.hypot(sampling_error, shared_error)
     return labelled(
-        "log_likelihood", "log-likelihood", NATS, value, method=method, stderr=stderr,
+        "log_likelihood",
+        "log-likelihood",
+        NATS,
+        value,
+        method=method,
+        stderr=stderr,
         n_bins=windows.count,
     )

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from itertools import combinations
 from math import comb
 
-from .._support import checks, memory as guard
+from .._support import checks
+from .._support import memory as guard
 from .._support.types import Label
 from .observable import Observable, of_term, synchrony
 from .terms import Term

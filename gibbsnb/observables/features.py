@@ -97,7 +97,9 @@ class Features:
         if memory not in self._masks:
             n = len(self.neurons)
             masks = [
-                sum(1 << ((memory - site // n) * n + site % n) for site in term.spikes) if fits else -1
+                sum(1 << ((memory - site // n) * n + site % n) for site in term.spikes)
+                if fits
+                else -1
                 for term, fits in zip(
                     self.placed, self.is_monomial & (self.term_lags <= memory), strict=True
                 )

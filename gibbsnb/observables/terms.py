@@ -121,7 +121,11 @@ def _time(lag: int) -> str:
 def _group(neurons: Iterable[Label]) -> str:
     names = sorted(neurons, key=label_order)
     first = names[0]
-    if len(names) > 3 and isinstance(first, int) and names == list(range(first, first + len(names))):
+    if (
+        len(names) > 3
+        and isinstance(first, int)
+        and names == list(range(first, first + len(names)))
+    ):
         return f"{first}..{names[-1]}"
     return ",".join(map(str, names))
 

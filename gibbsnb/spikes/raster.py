@@ -136,6 +136,9 @@ def _from_labelled(
     bin_width: float | None,
     neurons: Iterable[Label] | None,
 ) -> xr.DataArray:
+    if dims is None and bin_width is None and neurons is None and _is_raster(array):
+        checks.labels(array["neuron"])
+        return array.copy()
     if "neuron" not in array.dims and "neuron" in array.coords and array["neuron"].ndim == 0:
         array = array.expand_dims("neuron")  # one neuron picked with sel
     if dims is not None and not set(array.dims) == set(dims) <= set(DIMS):
@@ -159,6 +162,20 @@ def _from_labelled(
         fresh["time"].attrs = dict(time.attrs)
     extra = {name: array[name].variable for name in array.coords if name not in ("time", "neuron")}
     return fresh.assign_coords(extra).assign_attrs(array.attrs)
+
+
+def _is_raster(array: xr.DataArray) -> bool:
+    """Whether an array is as `build` leaves it, so that nothing needs converting."""
+    return (
+        array.dims in (DIMS, DIMS[1:])
+        and set(array.dims) <= set(array.coords)
+        and array.name == "spikes"
+        and array.dtype == np.uint8
+        and array.size > 0
+        and array.values.max() <= 1
+        and array.coords["time"].attrs.get("units")
+        == ("s" if "bin_width" in array.attrs else "bins")
+    )
 
 
 def _numeric(array: Any) -> Array:

@@ -1,0 +1,178 @@
+"""The `gibbsnb` command: `lab` opens the notebooks, and `fit` fits a file in batch."""
+
+import argparse
+import os
+import shutil
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from . import datasets
+from ._support import checks
+from ._support.messages import listing
+from ._support.version import __version__
+from .datasets import _salamander
+from .fitting.maxent import METHODS, fit
+from .fitting.result import Fit
+from .io.rasters import read_raster
+from .observables.families import FAMILIES, MEMORYLESS
+from .spikes.raster import neurons_of
+
+_NOT_CONVERGED = 3
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. The status is 1 for bad input, 2 for bad usage, 3 for no convergence."""
+    parser = _parser()
+    options, extra = parser.parse_known_args(arguments)
+    if extra and options.command != "lab":
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"warning: {message}", file=sys.stderr
+        )
+        try:
+            return _lab(options, extra) if options.command == "lab" else _fit(options)
+        except (ValueError, OSError, MemoryError, ArithmeticError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("gibbsnb", description="Gibbs distributions of spike trains.")
+    parser.add_argument("--version", action="version", version=f"gibbsnb {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    lab = commands.add_parser(
+        "lab",
+        help="copy the notebooks and open them in JupyterLab",
+        description="Copy the notebooks, keeping any that are there already, and start JupyterLab. "
+        "Other options go to JupyterLab; write them as --port=8890.",
+        allow_abbrev=False,
+    )
+    lab.add_argument("directory", nargs="?", type=Path, default=Path("gibbsnb-notebooks"))
+    lab.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
+
+    add = commands.add_parser(
+        "fit", help="fit a maximum-entropy model to a file", allow_abbrev=False
+    ).add_argument
+    add("file", nargs="?", type=Path, help="a recording (default: the simulated retina)")
+    add("--variable", help="which array of the file")
+    add("--dims", type=_words, help="the array's axes in order, such as trial,neuron,time")
+    add("--bin-width", type=float, metavar="SECONDS")
+    add("--first", type=int, metavar="N", help="keep the first N neurons")
+    add("--neurons", type=_words, metavar="A,B,...", help="keep the neurons with these labels")
+    add("--constraints", choices=FAMILIES, default="pairwise", help="(default: pairwise)")
+    add("--memory", type=int, metavar="D", help="(default: 0, and 1 for the simulated retina)")
+    add("--method", choices=METHODS, default="auto")
+    add("--prior-sd", type=float, default=10.0)
+    add("--seed", type=int, default=0)
+    add("--output", type=Path, metavar="FILE.nc", help="write the labelled results")
+    add("--figure", type=Path, metavar="FILE.png", help="write a figure (png, pdf or svg)")
+    return parser
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def _lab(options: argparse.Namespace, extra: list[str]) -> int:
+    package, folder = Path(__file__).parent, options.directory.expanduser().resolve()
+    source = package / "notebooks"
+    if not source.is_dir():  # a checkout, where they lie beside the package
+        source = package.parent / "notebooks"
+    folder.mkdir(parents=True, exist_ok=True)
+    notebooks = sorted(source.glob("*.ipynb"))
+    new = [notebook for notebook in notebooks if not os.path.lexists(folder / notebook.name)]
+    for notebook in new:
+        shutil.copyfile(notebook, folder / notebook.name)
+    print(f"{folder}: {len(new)} notebooks copied, {len(notebooks) - len(new)} kept as they were.")
+    if options.copy_only:
+        return 0
+    from jupyterlab.labapp import LabApp
+
+    os.chdir(folder)
+    first = f"--LabApp.default_url=/lab/tree/{notebooks[0].name}"
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0 and "--allow-root" not in extra
+    LabApp.launch_instance([first, *["--allow-root"] * as_root, *extra])
+    return 0
+
+
+def _fit(options: argparse.Namespace) -> int:
+    for path in filter(None, (options.output, options.figure)):
+        if not path.parent.is_dir():
+            raise FileNotFoundError(f"There is no folder {path.parent} to write {path.name} in.")
+        if options.file and path.resolve() == options.file.resolve():
+            raise ValueError(f"Writing {path} would overwrite the recording.")
+    if options.figure:
+        checks.choice(
+            "The figure's suffix", options.figure.suffix.lower(), (".png", ".pdf", ".svg")
+        )
+    raster, memory = _chosen(_read(options), options), options.memory
+    if memory is None:
+        memory = int(options.file is None and options.constraints not in MEMORYLESS)
+    result = fit(
+        raster, options.constraints, memory, options.method, options.prior_sd, options.seed
+    )
+    print(_summary(result, raster, options.file or "simulated retina"))
+    if options.output:
+        model = result.model
+        parts = [model.fields, model.couplings, model.pressure(), model.entropy_rate()]
+        table = result.summary.rename(lag="monomial_lag").assign(
+            {part.name: part for part in parts}
+        )
+        table.assign_attrs(converged=int(result.converged)).to_netcdf(
+            options.output, engine="h5netcdf"
+        )
+    if options.figure:
+        from .widgets import FitExplorer
+
+        FitExplorer(result).figure.savefig(options.figure, dpi=150)
+    return 0 if result.converged else _NOT_CONVERGED
+
+
+def _read(options: argparse.Namespace) -> xr.DataArray:
+    if options.file is None:
+        return datasets.simulated_retina()
+    if not (options.dims or options.variable or options.bin_width) and _salamander.is_it(
+        options.file
+    ):
+        return datasets.salamander_retina(options.file)
+    return read_raster(options.file, options.variable, options.dims, options.bin_width)
+
+
+def _chosen(raster: xr.DataArray, options: argparse.Namespace) -> xr.DataArray:
+    if options.neurons:
+        names = [str(name) for name in neurons_of(raster)]
+        raster = raster.isel(neuron=checks.positions(options.neurons, names))
+    if options.first is not None:
+        if checks.integer("--first", options.first, 1) > raster.sizes["neuron"]:
+            raise ValueError(f"--first is {options.first}, of {raster.sizes['neuron']} neurons.")
+        raster = raster.isel(neuron=slice(options.first))
+    return raster
+
+
+def _summary(result: Fit, raster: xr.DataArray, source: object) -> str:
+    model, table = result.model, result.summary.to_dataframe()
+    rows = {
+        "data": f"{source}, {raster.size // len(model.neurons):,} bins",
+        "neurons": f"{len(model.neurons)} ({listing(model.neurons)})",
+        "model": f"{result.settings['constraints']}, memory {model.memory}, {len(table)} constraints",
+        "method": result.method,
+        "converged": f"{'yes' if result.converged else 'NO'}. {result.message}",
+        "rms z": f"{np.sqrt((table['z'] ** 2).mean()):.3g}",
+    }
+    for value in (model.pressure(), model.entropy_rate()):
+        error = f" +/- {float(value['stderr']):.2g}" if "stderr" in value.coords else ""
+        rows[value.attrs["long_name"]] = f"{float(value):.7f}{error} nats/bin"
+    shown = table[table["degree"] > 1] if (table["degree"] > 1).any() else table
+    clearest = (shown["coefficient"] / shown["stderr"]).abs().nlargest(10).index
+    columns = shown.loc[clearest, ["coefficient", "stderr", "observed", "predicted"]]
+    lines = [f"{name:<14}{value}" for name, value in rows.items()]
+    listed = columns.rename_axis(None).to_string(float_format="{:.4g}".format)
+    return "\n".join([*lines, "", "The clearest terms:", listed])

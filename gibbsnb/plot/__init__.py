@@ -1,0 +1,17 @@
+"""A function per figure: a labelled result goes in, with `ax=None`, and the axes come out."""
+
+from ._blocks import block_probabilities, transition_diagram
+from ._curves import bars, curves
+from ._matrices import couplings, matrix, susceptibility
+from ._spikes import raster
+
+__all__ = [
+    "bars",
+    "block_probabilities",
+    "couplings",
+    "curves",
+    "matrix",
+    "raster",
+    "susceptibility",
+    "transition_diagram",
+]

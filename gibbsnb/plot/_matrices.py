@@ -1,0 +1,103 @@
+"""Matrices as images."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from .._support.types import Array
+from . import _style as style
+
+_BLOCK_DIMS = ("source", "target", "history", "pattern")
+
+
+def matrix(
+    data: xr.DataArray,
+    ax: Axes | None = None,
+    *,
+    limit: float | None = None,
+    signed: bool | None = None,
+) -> Axes:
+    """Any result with two dims, the first down and the second across.
+
+    Colours centre on 0 if `signed`, or by default if a value is negative, and `limit` fixes their
+    greatest size. Small matrices show their numbers.
+    """
+    if not isinstance(data, xr.DataArray) or data.ndim != 2:
+        raise ValueError(
+            f"data must be a DataArray with 2 dims, got {getattr(data, 'dims', data)}."
+        )
+    ax = style.axes(ax, (4.8, 3.8))
+    signed = bool((data.values < 0).any()) if signed is None else signed
+    _image(ax, data.values, style.name_of(data), signed, limit)
+    for axis, dim in zip((ax.yaxis, ax.xaxis), data.dims, strict=True):
+        labels, name = data[dim].values.tolist(), style.name_of(data[dim])
+        n_neurons, n_bits = data.attrs.get("n_neurons"), len(labels).bit_length() - 1
+        if dim in _BLOCK_DIMS and n_neurons and 0 < n_bits <= 4 and labels == [*range(2**n_bits)]:
+            labels = style.block_names(n_neurons, max(1, n_bits // n_neurons))
+            name = name.removesuffix(" (block index)")
+        style.ticks(axis, labels, room=26)
+        axis.set_label_text(name)
+    return ax
+
+
+def susceptibility(chi: xr.DataArray, ax: Axes | None = None, *, scaled: bool = True) -> Axes:
+    """A susceptibility matrix. `scaled` shows χ_ab / √(χ_aa χ_bb), so that rare events show too."""
+    chi = style.expect(chi, "chi", "monomial", "monomial_2")
+    ax, values = style.axes(ax, (5.6, 4.6)), chi.values
+    if scaled:
+        size = np.sqrt(np.where(np.diag(values) > 0, np.diag(values), np.nan))
+        values = values / np.outer(size, size)
+    _image(ax, values, "scaled susceptibility" if scaled else "susceptibility", True, None)
+    for axis in (ax.xaxis, ax.yaxis):
+        style.ticks(axis, chi["monomial"].values.tolist())
+        axis.set_label_text("monomial")
+    return ax
+
+
+def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
+    """Couplings over `post, pre, lag`: a square per lag, side by side, on one colour scale."""
+    if isinstance(values, xr.DataArray) and "lag" in values.coords and "lag" not in values.dims:
+        values = values.expand_dims("lag")
+    values = style.expect(values, "couplings", "post", "lag", "pre")
+    n_post, n_lags, n_pre = values.shape
+    ax = style.axes(ax, (min(11.0, 1.9 + 2.9 * n_lags), 3.6))
+    gap = max(1, n_pre // 10)
+    padded = np.pad(values.values, [(0, 0), (0, 0), (0, gap)], constant_values=np.nan)
+    _image(ax, padded.reshape(n_post, -1)[:, :-gap], style.name_of(values), True, limit)
+    starts, names = np.arange(n_lags) * (n_pre + gap), values["pre"].values.tolist()
+    width = max(len(str(name)) for name in names) + 1
+    step = -(-n_pre * n_lags * min(width, 5) // 56)
+    columns = np.arange(0, n_pre, step)
+    style.ticks(ax.xaxis, names[::step] * n_lags, (starts[:, None] + columns).ravel(), room=70)
+    style.ticks(ax.yaxis, values["post"].values.tolist())
+    lags = values["lag"].values.tolist()
+    ax.set_xlabel(
+        f"neuron at t − lag (pre), for lag {lags[0]}"
+        if n_lags == 1
+        else f"neuron at t − lag (pre), for lags {lags[0]} to {lags[-1]} from left to right"
+    )
+    ax.set_ylabel("neuron at t (post)")
+    return ax
+
+
+def _image(ax: Axes, values: Array, label: str, signed: bool, limit: float | None) -> None:
+    top = limit or style.round_up(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+    name, low = ("RdBu_r", -top) if signed else ("Blues", 0.0)
+    share = np.clip((values - low) / (top - low), 0, 1)
+    colours = colormaps[name].with_extremes(bad="0.8")(share)
+    n_rows, n_columns = values.shape
+    if values.size <= 10_000:  # a mesh draws faster than an image is resampled
+        edges = np.arange(n_columns + 1) - 0.5, np.arange(n_rows + 1) - 0.5
+        ax.pcolormesh(*edges, colours, rasterized=True)
+    else:
+        ax.imshow(colours, aspect="auto", interpolation="nearest")
+    ax.set(xlim=(-0.5, n_columns - 0.5), ylim=(n_rows - 0.5, -0.5))
+    style.colourbar(ax, name, low, top, label, capped=limit is not None)
+    if max(values.shape) <= 5:
+        shown = ~np.isnan(values)
+        dark = np.abs(values[shown]) > 0.55 * top
+        words = [f"{value:.2f}" if abs(value) < 10 else f"{value:.3g}" for value in values[shown]]
+        style.stamp(
+            ax, np.argwhere(shown)[:, ::-1], words, np.where(dark, "white", "black").tolist()
+        )

@@ -1,0 +1,6 @@
+"""Explorers: ipywidgets boxes that wire controls to the library and to its plots."""
+
+from ._fit import FitExplorer
+from ._two_neurons import TwoNeuronExplorer
+
+__all__ = ["FitExplorer", "TwoNeuronExplorer"]

@@ -1,0 +1,159 @@
+"""A figure of panels that redraws only what changed.
+
+Ticks and labels take most of matplotlib's time. So each panel's frame is drawn once and kept as
+pixels; an update pastes it back and draws the data on top. The frame is drawn again only if the
+plot has changed its limits or labels.
+"""
+
+import struct
+import zlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+
+from ..plot._style import plain
+
+WIDTH, ROW_HEIGHT = 960, 270  # pixels
+_MARGINS = np.array([58, 44, 14, 26])  # the least at left, bottom, right and top
+_STYLE: Any = {"font.size": 9, "axes.titlesize": 10, "axes.titley": 1.0}
+
+
+class Panel:
+    """One axes, in a rectangle of its own."""
+
+    def __init__(self, figure: Figure, cell: Bbox) -> None:
+        self.ax: Axes = figure.add_axes((0, 0, 1, 1))
+        self._cell, self._canvas = cell, figure.canvas
+        self._call: tuple[Any, ...] = (None,)
+        self._frame: tuple[Any, ...] = ()
+        self._stale = True
+
+    def show(self, title: str, plot: Callable[..., Any], *data: Any, **options: Any) -> None:
+        """Call `plot`, unless its arguments are the very ones that are on show."""
+        call = (plot, title, *data, *(part for item in options.items() for part in item))
+        if _same(call, self._call):
+            return
+        previous, self._call, self._stale = self._call[0], (None,), True
+        with matplotlib.rc_context(_STYLE):
+            if plot is previous:
+                for artist in self._data():
+                    artist.remove()
+            else:
+                self.ax.clear()
+                self.ax.tick_params(labelsize=8.5)
+            plot(*data, ax=self.ax, **options)
+            self.ax.set_title(plain(title, int(self._cell.width / 8.5)))
+        self._call = call
+
+    def render(self) -> None:
+        """Bring this panel's pixels up to date."""
+        if not self._stale:
+            return
+        canvas: Any = self._canvas
+        renderer, data, legend = canvas.get_renderer(), self._data(), self.ax.get_legend()
+        if (frame := self._describe_frame()) != self._frame:
+            self._draw_frame(renderer, data)
+            self._frame, self._pixels = frame, canvas.copy_from_bbox(self._cell)
+            self._legend = legend and canvas.copy_from_bbox(legend.get_window_extent(renderer))
+        else:
+            canvas.restore_region(self._pixels)
+        for artist in sorted(data, key=Artist.get_zorder):
+            artist.draw(renderer)
+        if self._legend is not None:
+            canvas.restore_region(self._legend)
+        self._stale = False
+
+    def invalidate(self) -> None:
+        """Forget the pixels, which something else has drawn over."""
+        self._frame, self._stale = (), True
+
+    def _data(self) -> list[Artist]:
+        return [*self.ax.images, *self.ax.collections, *self.ax.lines, *self.ax.texts]
+
+    def _describe_frame(self) -> tuple[Any, ...]:
+        ax = self.ax
+        axes = [
+            (axis.get_label_text(), axis.get_scale(), getattr(axis.get_major_formatter(), "seq", 0))
+            for axis in (ax.xaxis, ax.yaxis)
+        ]
+        keys = [part.get_gid() for part in (*ax.child_axes, ax.get_legend()) if part is not None]
+        return self._call[:2], ax.get_xlim(), ax.get_ylim(), axes, keys
+
+    def _draw_frame(self, renderer: Any, data: list[Artist]) -> None:
+        ax, outward = self.ax, np.array([-1, -1, 1, 1])
+        for artist in data:
+            artist.set_visible(False)
+        margins = _MARGINS if ax.axison else np.array([30, 4, 30, _MARGINS[3]])
+        with matplotlib.rc_context(_STYLE):
+            self._place(margins)
+            taken: Any = ax.get_tightbbox(renderer, for_layout_only=True)
+            needed = (taken.extents - ax.bbox.extents) * outward + 5
+            self._place(np.maximum(margins, np.ceil(needed)))
+            pixels = np.asarray(renderer.buffer_rgba())
+            left, bottom, right, top = self._cell.extents.astype(int)
+            pixels[len(pixels) - top : len(pixels) - bottom, left:right] = 255
+            ax.draw(renderer)
+        for artist in data:
+            artist.set_visible(True)
+
+    def _place(self, margins: np.ndarray) -> None:
+        box = Bbox.from_extents(*(self._cell.extents + margins * [1, 1, -1, -1]))
+        self.ax.set_position(box.transformed(self.ax.figure.transFigure.inverted()))
+
+
+class Canvas:
+    """Panels laid out as in `subplot_mosaic`: rows of names, where a repeated name spans."""
+
+    def __init__(self, mosaic: Sequence[str]) -> None:
+        rows = [row.split() for row in mosaic]
+        size = WIDTH / 100, ROW_HEIGHT * len(rows) / 100
+        self.figure = Figure(size, dpi=100, layout="none", facecolor="white")
+        self._agg = FigureCanvasAgg(self.figure)
+        self.panels: dict[str, Panel] = {}
+        for level, row in enumerate(reversed(rows)):
+            for name in dict.fromkeys(row):
+                left, right = row.index(name), row.index(name) + row.count(name)
+                x = [WIDTH * edge // len(row) for edge in (left, right)]
+                cell = Bbox.from_extents(x[0], ROW_HEIGHT * level, x[1], ROW_HEIGHT * (level + 1))
+                self.panels[name] = Panel(self.figure, cell)
+        self._agg.mpl_connect("draw_event", self._invalidate)  # a user's savefig
+
+    def png(self) -> bytes:
+        """The picture, encoded for speed rather than size."""
+        for panel in self.panels.values():
+            panel.render()
+        return _encode(np.asarray(self._agg.buffer_rgba()))
+
+    def _invalidate(self, _: object) -> None:
+        for panel in self.panels.values():
+            panel.invalidate()
+
+
+def _encode(rgba: np.ndarray) -> bytes:
+    """A PNG with unfiltered rows. Pillow always tries every filter, which takes twice as long."""
+    height, width, _ = rgba.shape
+    rows = np.pad(rgba.reshape(height, -1), [(0, 0), (1, 0)])
+    header = b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0)
+    chunks = header, b"IDAT" + zlib.compress(rows.data, 1), b"IEND"
+    return b"\x89PNG\r\n\x1a\n" + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+        for chunk in chunks
+    )
+
+
+def _same(new: Any, old: Any) -> bool:
+    """Whether two arguments are one object, or equal plain values, or containers of such."""
+    if type(new) is not type(old):
+        return False
+    if isinstance(new, dict):
+        return _same(list(new.items()), list(old.items()))
+    if isinstance(new, tuple | list):
+        return len(new) == len(old) and all(map(_same, new, old))
+    return new is old or (isinstance(new, str | int | float) and new == old)

@@ -1,0 +1,98 @@
+"""`gibbsnb lab` on loopback, with its news and update checks off, and a browser to drive it."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+
+SETTINGS = {
+    "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
+    "notebook-extension/tracker": {"windowingMode": "none"},
+}
+
+
+@contextmanager
+def jupyterlab(folder, environment=(), theme="Light"):
+    """Yield a function from a path on the server to its address."""
+    for name, values in {
+        **SETTINGS,
+        "apputils-extension/themes": {"theme": f"JupyterLab {theme}"},
+    }.items():
+        file = folder / "JUPYTERLAB_SETTINGS_DIR/@jupyterlab" / f"{name}.jupyterlab-settings"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(json.dumps(values))
+    private = "JUPYTERLAB_SETTINGS_DIR JUPYTERLAB_WORKSPACES_DIR JUPYTER_RUNTIME_DIR JUPYTER_DATA_DIR IPYTHONDIR"
+    env = os.environ | {name: str(folder / name) for name in private.split()} | dict(environment)
+    command = [
+        sys.executable,
+        "-m",
+        "gibbsnb",
+        "lab",
+        "course",
+        "--no-browser",
+        "--ip=127.0.0.1",
+        "--expose-app-in-browser",
+        "--LabApp.news_url=None",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    with (log := folder / "lab.log").open("w") as output:
+        server = subprocess.Popen(command, cwd=folder, env=env, stdout=output, stderr=output)
+    try:
+        deadline = time.monotonic() + 120
+        while "is running at" not in log.read_text():
+            assert server.poll() is None, log.read_text()
+            assert time.monotonic() < deadline, log.read_text()
+            time.sleep(0.1)
+        (record,) = (folder / "JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")
+        info = json.loads(record.read_text())
+        yield lambda path: f"http://127.0.0.1:{info['port']}/{path}?token={info['token']}"
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+@contextmanager
+def chromium(width=1366, height=900):
+    """Yield a page that can reach loopback alone."""
+    from playwright.sync_api import sync_playwright
+
+    program = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if program is None:
+        stop = pytest.fail if os.environ.get("GIBBSNB_REQUIRE_BROWSER") else pytest.skip
+        stop("Chromium is not on the PATH")
+    flags = [
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-gpu",
+        "--disable-quic",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        page = browser.new_page(viewport={"width": width, "height": height})
+        page.set_default_timeout(120_000)
+        yield page
+        browser.close()
+
+
+def run_all(page, address, notebook):
+    page.goto(address(f"lab/tree/{notebook}") + "&reset")
+    page.wait_for_function(
+        """name => {
+            const panel = window.jupyterapp?.shell.currentWidget;
+            return panel?.context?.path === name
+                && panel.sessionContext.session?.kernel?.status === "idle";
+        }""",
+        arg=notebook,
+    )
+    page.evaluate("async () => { await jupyterapp.commands.execute('notebook:run-all-cells') }")

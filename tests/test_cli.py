@@ -1,0 +1,61 @@
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from gibbsnb.cli import main
+from tests.fitting.test_maxent import SALAMANDER
+
+
+def printed(capsys, *names):
+    text = capsys.readouterr().out
+    return [float(re.search(rf"^{name} +(\S+)", text, re.M)[1]) for name in names]
+
+
+@pytest.mark.parametrize(("n", "memory", "pressure", "entropy"), SALAMANDER)
+def test_salamander_values(recordings, capsys, n, memory, pressure, entropy):
+    file = recordings / "salamander/bint_fishmovie32_100.mat"
+    assert main(["fit", str(file), f"--first={n}", f"--memory={memory}"]) == 0
+    assert printed(capsys, "pressure", "entropy rate") == pytest.approx(
+        [pressure, entropy], abs=1e-6
+    )
+
+
+def test_results_and_a_figure(tmp_path, capsys):
+    output, figure = tmp_path / "fit.nc", tmp_path / "fit.png"
+    assert main(["fit", "--neurons=4,2", f"--output={output}", f"--figure={figure}"]) == 0
+    saved = xr.load_dataset(output)
+    assert saved.neuron.values.tolist() == [4, 2]
+    assert saved.couplings.shape == (2, 2, 2)
+    assert printed(capsys, "pressure") == pytest.approx([saved.pressure.item()], abs=1e-7)
+    assert figure.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("missing.npy", "missing.npy"),
+        ("square.npy", "ambiguous"),
+        ("square.npy --output square.npy", "overwrite the recording"),
+        ("--first 11", "--first is 11"),
+        ("--neurons 77", "Unknown neuron"),
+        ("--output nowhere/a.nc", "no folder"),
+        ("--figure a.doc", "suffix"),
+    ],
+)
+def test_bad_input_is_one_line(arguments, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("square.npy", np.eye(4))
+    assert main(["fit", *arguments.split()]) == 1
+    assert re.fullmatch(f"error: .*{message}.*\n", capsys.readouterr().err)
+
+
+def test_lab_never_overwrites_an_edit(tmp_path):
+    assert main(["lab", str(tmp_path), "--copy-only"]) == 0
+    edited, removed, *_ = sorted(tmp_path.glob("*.ipynb"))
+    edited.write_text("mine")
+    removed.unlink()
+    main(["lab", str(tmp_path), "--copy-only"])
+    assert edited.read_text() == "mine"
+    assert removed.exists()

@@ -1,0 +1,95 @@
+"""The package as a whole: imports, layers, docstring examples, and installing it."""
+
+import ast
+import doctest
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+import urllib.request
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gibbsnb as gb
+from tests.lab import jupyterlab
+
+ROOT = Path(__file__).parents[1]
+MODULES = sorted((ROOT / "gibbsnb").rglob("*.py"))
+LAYERS = [
+    "_support",
+    "kernels",
+    "observables",
+    "spikes",
+    "measures",
+    "fitting networks",
+    "analysis plasticity",
+    "io datasets",
+    "plot",
+    "widgets",
+    "cli",
+    "__init__ __main__",
+]
+LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *arguments], check=True, text=True, stdout=subprocess.PIPE, **options
+    ).stdout
+
+
+def test_small_problems_load_no_compiler_and_no_graphics():
+    script = """
+import sys, gibbsnb as gb
+model = gb.Gibbs(gb.spike(1) * gb.spike(2, lag=1))
+model.susceptibility(), gb.fit(model.sample(1000, seed=0), memory=1)
+print({"numba", "matplotlib", "ipywidgets"} & set(sys.modules))
+"""
+    assert python("-c", script).strip() == "set()"
+
+
+def test_imports_run_one_way():
+    for path in MODULES:
+        parts = path.relative_to(ROOT / "gibbsnb").with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for target in [node.module] if node.module else [a.name for a in node.names]:
+                    assert LEVEL[target.split(".")[0]] <= LEVEL[parts[0]], (path, target)
+            elif isinstance(node, ast.Import | ast.ImportFrom):
+                banned = "xarray" if parts[0] == "kernels" else "numba"
+                assert banned not in ast.unparse(node), path
+
+
+@pytest.mark.parametrize(
+    "path", [p for p in MODULES if ">>>" in p.read_text(encoding="utf-8")], ids=lambda p: p.stem
+)
+def test_docstring_examples(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    results = doctest.testmod(module, globs={"gb": gb, "np": np})
+    assert results.attempted
+    assert not results.failed
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(source, tmp_path):
+    pip = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
+    offline = ["--no-deps", "--no-build-isolation", "--no-index"]
+    if source == "wheel":
+        python(*pip, "wheel", *offline, "-w", tmp_path, ROOT)
+        (requirement,) = tmp_path.glob("*.whl")
+    elif (ROOT / ".git").exists() and shutil.which("git"):
+        requirement = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this is no git checkout")
+    python(*pip, "install", *offline, "--target", site := tmp_path / "site", requirement)
+    away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    assert str(site) in python("-c", "import gibbsnb; print(gibbsnb.__file__)", **away)
+    assert "converged     yes" in python(site / "bin/gibbsnb", "fit", "--first=3", **away)
+    with jupyterlab(tmp_path, {"PYTHONPATH": str(site)}) as address:
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(address("api/contents")) as reply:
+            assert b"01_start_here.ipynb" in reply.read()
