@@ -159,10 +159,11 @@ def _chosen(raster: xr.DataArray, options: argparse.Namespace) -> xr.DataArray:
 
 def _summary(result: Fit, raster: xr.DataArray, source: object) -> str:
     model, table = result.model, result.summary.to_dataframe()
+    family = result.settings["constraints"]
     rows = {
         "data": f"{source}, {raster.size // len(model.neurons):,} bins",
         "neurons": f"{len(model.neurons)} ({listing(model.neurons)})",
-        "model": f"{result.settings['constraints']}, memory {model.memory}, {len(table)} constraints",
+        "model": f"{family}, memory {model.memory}, {len(table)} constraints",
         "method": result.method,
         "converged": f"{'yes' if result.converged else 'NO'}. {result.message}",
         "rms z": f"{np.sqrt((table['z'] ** 2).mean()):.3g}",

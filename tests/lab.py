@@ -26,7 +26,8 @@ def jupyterlab(folder, environment=(), theme="Light"):
         file = folder / "JUPYTERLAB_SETTINGS_DIR/@jupyterlab" / f"{name}.jupyterlab-settings"
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(json.dumps(values))
-    private = "JUPYTERLAB_SETTINGS_DIR JUPYTERLAB_WORKSPACES_DIR JUPYTER_RUNTIME_DIR JUPYTER_DATA_DIR IPYTHONDIR"
+    private = "JUPYTERLAB_SETTINGS_DIR JUPYTERLAB_WORKSPACES_DIR JUPYTER_RUNTIME_DIR"
+    private += " JUPYTER_DATA_DIR IPYTHONDIR"
     env = os.environ | {name: str(folder / name) for name in private.split()} | dict(environment)
     command = [
         sys.executable,

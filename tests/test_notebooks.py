@@ -18,7 +18,8 @@ def test_start_here_on_the_salamander(recordings, tmp_path, monkeypatch):
     for cell in notebook.cells:
         cell.source = cell.source.replace("# raster = gb.datasets.sal", "raster = gb.datasets.sal")
     others = [
-        f"m = gb.fit(gb.datasets.salamander_retina().isel(neuron=slice({n})), memory={memory}).model\n"
+        f"cells = gb.datasets.salamander_retina().isel(neuron=slice({n}))\n"
+        f"m = gb.fit(cells, memory={memory}).model\n"
         "print(f'{float(m.pressure()):.7f} {float(m.entropy_rate()):.4f}')"
         for n, memory, *_ in SALAMANDER[:3]
     ]

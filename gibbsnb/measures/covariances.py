@@ -2,7 +2,8 @@
 
 χ = C + X + Xᵀ, where C is the covariance within one window and X sums it over later windows:
 
-    X_ab = Σ_y (μ[m_a, last block = y] − μ[m_a] π(y)) ψ_b(y),   (I − Q) ψ_b = E[m_b | first] − μ[m_b].
+    X_ab = Σ_y (μ[m_a, last block = y] − μ[m_a] π(y)) ψ_b(y),
+    (I − Q) ψ_b = E[m_b | first] − μ[m_b].
 
 That Poisson equation replaces the sum over lags, which converges slowly when the data burst.
 """

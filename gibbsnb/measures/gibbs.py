@@ -225,7 +225,7 @@ class Gibbs(Measure):
     def sample(
         self, n_bins: int, n_trials: int | None = None, seed: Seed = None, *, progress: bool = True
     ) -> xr.DataArray:
-        """A simulated raster, stationary from its first bin; with `n_trials`, independent trials."""
+        """A simulated raster, stationary from its first bin. Trials are independent."""
         n_bins, count = rasters.requested(n_bins, n_trials, len(self.neurons))
         spikes = self._engine.sample(n_bins, count, np.random.default_rng(seed), progress)
         return rasters.simulated(spikes, self.neurons, n_trials, self._engine.method)

@@ -37,7 +37,7 @@ class Panel:
 
     def show(self, title: str, plot: Callable[..., Any], *data: Any, **options: Any) -> None:
         """Call `plot`, unless its arguments are the very ones that are on show."""
-        call = (plot, title, *data, *(part for item in options.items() for part in item))
+        call = plot, title, data, options
         if _same(call, self._call):
             return
         previous, self._call, self._stale = self._call[0], (None,), True

@@ -92,13 +92,13 @@ def coverage(truth, expected, memory, repeats=150):
     return np.mean([abs(s.coefficient.values - expected) < 1.96 * s.stderr.values for s in fits])
 
 
-def test_intervals_cover_the_truth_95_percent_of_the_time(record_property):
+def test_intervals_cover_the_truth_95_percent_of_the_time():
     couplings = np.stack(
         [0.5 * (1 - np.eye(3)), [[1.5, 0, -0.5], [1, -1, 0], [0, 0.7, 1]]], axis=-1
     )
     truth = gb.Gibbs.ising([-2, -1.5, -2], couplings)
     share = coverage(truth, truth.coefficients.values, 1)
-    record_property("coverage", share)
+    print(f"coverage: {share:.3f}")
     assert abs(share - 0.95) < 0.02  # 2250 intervals: a standard error of 0.005, more if correlated
 
 
