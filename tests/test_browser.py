@@ -1,3 +1,5 @@
+import math
+
 from playwright.sync_api import expect
 
 from tests.lab import chromium, jupyterlab, run_all
@@ -11,5 +13,6 @@ def test_the_two_neuron_slider_changes_the_picture(tmp_path):
         before, source = picture.screenshot(), picture.get_attribute("src")
         page.locator(".noUi-handle").first.press("ArrowRight")
         expect(picture).not_to_have_attribute("src", source, timeout=60_000)
-        expect(page.get_by_text("pressure 1.4931")).to_be_visible(timeout=60_000)  # at h = 1.1
+        pressure = math.log(2 + math.sqrt(math.exp(1.1) + 3))
+        expect(page.get_by_text(f"pressure {pressure:.4f},")).to_be_visible(timeout=60_000)
         assert picture.screenshot() != before

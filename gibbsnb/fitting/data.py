@@ -64,7 +64,7 @@ class Data:
         ]
         explained = never | always
         groups: dict[bytes, list[int]] = {}
-        for k in np.flatnonzero(~explained):
+        for k in np.flatnonzero(~explained).tolist():
             if np.count_nonzero(counts == counts[k]) > 1:
                 groups.setdefault(np.packbits(spikes[:, k]).tobytes(), []).append(k)
         for group in (group for group in groups.values() if len(group) > 1):

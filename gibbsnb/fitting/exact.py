@@ -1,7 +1,5 @@
 """The exponential family of a list of observables, on the table engine."""
 
-import numpy as np
-
 from .._support import memory as guard
 from .._support.types import Array
 from ..kernels.jit import one_blas_pool
@@ -34,7 +32,7 @@ class TableFamily:
         n_neurons = len(features.neurons)
         # Roughly what χ costs, in evaluations.
         if memory == 0:
-            self.steps_per_hessian = 1 + np.count_nonzero(~features.is_monomial) // 4
+            self.steps_per_hessian = 1 + int((~features.is_monomial).sum()) // 4
         elif n_neurons * memory <= 10:
             self.steps_per_hessian = 1 if n_neurons * memory <= 8 else 3
         else:

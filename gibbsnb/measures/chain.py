@@ -203,7 +203,7 @@ def _dominant_class(table: Array, n_states: int) -> Array:
 
 def _grammar(table: Array, n_states: int) -> perron.Grammar:
     guard.require(
-        48 * np.count_nonzero(table > -np.inf),
+        48 * int(np.count_nonzero(table > -np.inf)),
         "The graph of allowed blocks",
         "Use fewer neurons or less memory.",
     )

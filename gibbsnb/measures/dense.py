@@ -51,7 +51,9 @@ class DensePotential(Potential):
             masks.append(local % n_states + (local // n_states * n_states) * n_patterns**group)
             values.append(coefficients)
             whole.append(blocks)
-        terms = _collect(*map(np.concatenate, (masks, values, whole)), tidy=False)
+        terms = _collect(
+            np.concatenate(masks), np.concatenate(values), np.concatenate(whole), tidy=False
+        )
         return cls(neurons, memory, *terms, Law(logs, 0.0))
 
     @cached_property
@@ -117,7 +119,8 @@ class DensePotential(Potential):
         result = DensePotential(self.neurons, self.memory, *terms, law)
         degrees, lags = result._shape()
         rank = np.lexsort((-_gather(result.masks, self._label_order()[::-1]), lags, degrees))
-        return DensePotential(self.neurons, self.memory, *(part[rank] for part in terms), law)
+        masks, values, whole = (part[rank] for part in terms)
+        return DensePotential(self.neurons, self.memory, masks, values, whole, law)
 
     def _shape(self) -> tuple[Array, Array]:
         """Each term's degree and oldest lag."""
@@ -140,7 +143,7 @@ def _coefficients(table: Array, tidy: bool) -> tuple[Array, Array, Array]:
     """The masks, values and `whole` flags of a table. `tidy` drops what rounding alone made."""
     allowed = table > -np.inf
     finite = np.where(allowed, table, 0.0)
-    noise = 0.0
+    noise: Array | float = 0.0
     if tidy:
         noise = 8 * _EPSILON * np.sqrt(subsets.subset_sums(np.maximum(finite**2, 256.0)))
     subsets.moebius(finite)

@@ -119,7 +119,7 @@ class Gibbs(Measure):
         1 is a spike and 0 nothing; −1 is a silence, and 2 a neuron that `synchrony` counts.
         """
         shape = len(self._potential.values), self.memory + 1, len(self.neurons)
-        guard.require(np.prod(shape), "The table of events", "Read `coefficients` instead.")
+        guard.require(int(np.prod(shape)), "The table of events", "Read `coefficients` instead.")
         labels, coords = self._potential.names()
         values = self._potential.sites().toarray().reshape(shape).transpose(0, 2, 1)
         axes = {"monomial": labels, "neuron": self.neurons, "lag": range(shape[1])}

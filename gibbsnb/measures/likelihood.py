@@ -15,7 +15,7 @@ def mean_log_likelihood(
     """The mean of one log-probability per window. `shared_error` is that of the normalisation."""
     if forbidden := np.count_nonzero(logs == -np.inf):
         warn(f"The model forbids {forbidden:,} of the raster's bins: its log-likelihood is -inf.")
-        value, stderr = -np.inf, np.nan
+        value, stderr = np.array(-np.inf), np.array(np.nan)
     else:
         value, sampling_error = windows.average(windows.sums(logs))
         stderr = np.hypot(sampling_error, shared_error)

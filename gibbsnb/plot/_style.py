@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
@@ -88,8 +88,8 @@ def ticks(axis: Axis, labels: Sequence[Any], positions: Any = None, room: int = 
     """Label categories, thinned to fit in `room` characters along x, or 12 rows along y."""
     words = [plain(label, 18) for label in labels]
     longest = max(map(len, words))
-    upright = axis.axis_name == "x" and longest > 4 and len(words) * (longest + 1) > room
-    most = 12 if upright or axis.axis_name == "y" else max(2, room // (longest + 1))
+    upright = isinstance(axis, XAxis) and longest > 4 and len(words) * (longest + 1) > room
+    most = 12 if upright or not isinstance(axis, XAxis) else max(2, room // (longest + 1))
     step = -(-len(words) // most)
     where = np.arange(len(words)) if positions is None else np.asarray(positions)
     axis.set_major_locator(FixedLocator(where[::step].tolist()))
@@ -114,7 +114,7 @@ def colourbar(ax: Axes, cmap: str, low: float, high: float, label: str, capped: 
 
 
 def legend(
-    ax: Axes, handles: Sequence[Artist], labels: Sequence[str], loc: str = "upper right"
+    ax: Axes, handles: Sequence[Artist], labels: Sequence[str], loc: Any = "upper right"
 ) -> None:
     """A legend, if there is more than one thing to tell apart."""
     key, old = repr((list(labels), loc)), ax.get_legend()

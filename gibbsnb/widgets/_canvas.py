@@ -97,7 +97,7 @@ class Panel:
             needed = (taken.extents - ax.bbox.extents) * outward + 5
             self._place(np.maximum(margins, np.ceil(needed)))
             pixels = np.asarray(renderer.buffer_rgba())
-            left, bottom, right, top = self._cell.extents.astype(int)
+            left, bottom, right, top = map(int, self._cell.extents)
             pixels[len(pixels) - top : len(pixels) - bottom, left:right] = 255
             ax.draw(renderer)
         for artist in data:
@@ -114,7 +114,8 @@ class Canvas:
     def __init__(self, mosaic: Sequence[str]) -> None:
         rows = [row.split() for row in mosaic]
         size = WIDTH / 100, ROW_HEIGHT * len(rows) / 100
-        self.figure = Figure(size, dpi=100, layout="none", facecolor="white")
+        self.figure = Figure(size, dpi=100, facecolor="white")
+        self.figure.set_layout_engine("none")
         self._agg = FigureCanvasAgg(self.figure)
         self.panels: dict[str, Panel] = {}
         for level, row in enumerate(reversed(rows)):

@@ -61,7 +61,7 @@ def bench_fit():
 def bench_memory():
     for n, memory in ((24, 0), (12, 1), (8, 2)):
         rng = np.random.default_rng(0)
-        terms = gb.monomials(range(n), 2, memory) + [gb.spike(0) * gb.spike(1) * gb.spike(2)]
+        terms = [*gb.monomials(range(n), 2, memory), gb.spike(0) * gb.spike(1) * gb.spike(2)]
         model = gb.Gibbs(sum((0.3 * rng.normal() - 2 * (i < n)) * m for i, m in enumerate(terms)))
         raster = model.sample(20_000, seed=0)
         fresh = gb.Gibbs(model.potential)
