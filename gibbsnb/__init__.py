@@ -13,6 +13,10 @@ from .fitting.result import Fit
 from .io.rasters import read_raster
 from .measures.empirical import Empirical
 from .measures.gibbs import Gibbs
+from .networks.galves_locherbach import GalvesLocherbach
+from .networks.glm import GLM
+from .networks.lif import LIF, random_weights
+from .networks.result import NetworkFit
 from .observables.families import monomials
 from .observables.observable import Observable, block, spike, synchrony
 from .spikes.raster import as_raster
@@ -21,9 +25,13 @@ if _TYPE_CHECKING:
     from . import plot, widgets
 
 __all__ = [
+    "GLM",
+    "LIF",
     "Empirical",
     "Fit",
+    "GalvesLocherbach",
     "Gibbs",
+    "NetworkFit",
     "Observable",
     "__version__",
     "as_raster",
@@ -33,6 +41,7 @@ __all__ = [
     "fit_averages",
     "monomials",
     "plot",
+    "random_weights",
     "read_raster",
     "spike",
     "synchrony",

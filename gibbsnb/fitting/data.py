@@ -6,9 +6,9 @@ from scipy.special import logit
 
 from .._support.messages import listing, warn
 from .._support.types import Array
+from ..kernels.newton import Solve
 from ..observables.features import Features
 from ..spikes.windows import Windows
-from .newton import Solve
 
 
 class Data:

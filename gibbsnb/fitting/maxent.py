@@ -18,6 +18,7 @@ from .._support import checks
 from .._support.messages import listing, warn
 from .._support.progress import Progress
 from .._support.types import Label, Seed
+from ..kernels import newton
 from ..kernels.jit import one_blas_pool
 from ..measures import tables
 from ..measures.gibbs import Gibbs
@@ -27,7 +28,6 @@ from ..observables.features import Features
 from ..observables.observable import Observable, as_list
 from ..observables.terms import label_order
 from ..spikes.raster import as_raster, neurons_of
-from . import newton
 from .data import Data, independent_start
 from .exact import TableFamily, require_constraints
 from .result import Fit, summarise

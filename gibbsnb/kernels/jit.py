@@ -50,8 +50,8 @@ def kernel(function: Callable[..., Any]) -> Kernel:
 
 
 def vectorised(function: Callable[..., Any]) -> Kernel:
-    """Mark a function for compilation, and let the compiler reorder its sums."""
-    return Kernel(function, fastmath={"reassoc", "contract", "nsz"})
+    """Mark a function for compilation with reordered arithmetic. It must meet no NaN or ±∞."""
+    return Kernel(function, fastmath={"reassoc", "contract", "nsz", "nnan", "ninf", "arcp"})
 
 
 def n_threads() -> int:

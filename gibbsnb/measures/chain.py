@@ -16,7 +16,7 @@ from ..observables.features import Placed
 from . import tables
 
 BARELY_MIXES = (
-    "This chain barely mixes: it stays in one regime for over 1e9 bins. Its {} may be "
+    "This chain barely mixes: it stays in one regime for over 1e8 bins. Its {} may be "
     "inaccurate, since that depends on digits of the potential that floating point does not hold."
 )
 
@@ -54,7 +54,14 @@ class Chain:
         solved = perron.normalise(table, n_states, start, spare)
         memory = subsets.n_bits(table) // n_neurons - 1
         tabled = solved.log_transitions, solved.transitions
-        return cls(n_neurons, memory, solved.pressure, *tabled, recurrent, solved.log_right, warm)
+        chain = cls(n_neurons, memory, solved.pressure, *tabled, recurrent, solved.log_right, warm)
+        if warm is None and memory:
+            # Rounding in H grows by the mixing time, which a sum over all later times measures.
+            solver = transfer.Poisson(chain.transitions, n_states, direct=n_states <= 1024)
+            probe = solver.solve(np.random.default_rng(0).random(n_states), tolerance=1e-7)
+            if not (solver.converged and np.ptp(probe) < 1e8):
+                warn(BARELY_MIXES.format("probabilities"))
+        return chain
 
     @classmethod
     def of_transitions(cls, logs: Array, n_neurons: int, pressure: float) -> "Chain":
@@ -77,9 +84,6 @@ class Chain:
         law, trusted = perron.careful_stationary(
             self.log_transitions, self.transitions, self.recurrent
         )
-        if trusted and self.log_right is not None and 1 < self.n_states <= 1024:
-            probe = np.random.default_rng(0).random(self.n_states)
-            trusted = bool(np.ptp(self.poisson().solve(probe)) < 1e9)
         if not trusted and self.warm is None:
             warn(BARELY_MIXES.format("stationary law"))
         return law

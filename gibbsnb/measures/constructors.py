@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Label
-from ..observables.terms import Term
 from . import tables
 from .chain import closed_class
 from .dense import DensePotential
-from .potential import SparsePotential
+from .monomial_list import MonomialList
 
 
 def from_transitions(probabilities: ArrayLike, neurons: Iterable[Label] | None) -> DensePotential:
@@ -46,7 +45,7 @@ def from_transitions(probabilities: ArrayLike, neurons: Iterable[Label] | None) 
 
 def pairwise(
     fields: ArrayLike, couplings: ArrayLike, neurons: Iterable[Label] | None
-) -> SparsePotential:
+) -> MonomialList:
     """Fields, and couplings over [post, pre] or [post, pre, lag]."""
     if isinstance(fields, xr.DataArray) and "neuron" in fields.coords and neurons is None:
         neurons = fields["neuron"].values.tolist()
@@ -76,14 +75,12 @@ def pairwise(
         raise ValueError(
             "couplings must have a zero diagonal at lag 0: ω² = ω, so add it to fields."
         )
-    terms = {
-        Term(frozenset({(name, 0)})): value
-        for name, value in zip(names, np.broadcast_to(h, len(names)).tolist(), strict=True)
-    }
-    for (lag, post, pre), value in np.ndenumerate(by_lag.transpose(2, 0, 1)):
-        if lag or post < pre:
-            terms[Term(frozenset({(names[post], 0), (names[pre], lag)}))] = value
-    return SparsePotential.of_terms(terms, names)
+    n = len(names)
+    lag, post, pre = np.indices(by_lag.shape[::-1]).reshape(3, -1)
+    kept = (lag > 0) | (post < pre)
+    sites = np.r_[np.c_[np.arange(n), np.full(n, -1)], np.c_[post, lag * n + pre][kept]]
+    values = np.r_[np.broadcast_to(h, n), by_lag[post, pre, lag][kept]]
+    return MonomialList(names, by_lag.shape[2] - 1, sites, values)
 
 
 def _ordered(array: Any, *dims: str) -> Any:

@@ -92,7 +92,7 @@ def _same_window(chain: Chain, features: Features) -> tuple[Array, Array]:
 
 
 def _later_windows(chain: Chain, features: Features, means: Array) -> Array:
-    n_terms, width = len(means), max(1, max(2**22, chain.transitions.size // 16) // chain.n_states)
+    n_terms, width = len(means), max(1, max(2**20, chain.transitions.size // 16) // chain.n_states)
     chunks = [np.arange(i, min(i + width, n_terms)) for i in range(0, n_terms, width)]
     given_first = _by_state(chain, features, last=False)
     with_last = _by_state(chain, features, last=True)

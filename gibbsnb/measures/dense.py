@@ -113,14 +113,22 @@ class DensePotential(Potential):
         masks, values, whole = (a[~constant] for a in (self.masks, self.values, self.whole))
         for _ in range(self.memory):
             masks[(masks < 2 ** (n * self.memory)) & ~whole] <<= n
-        assert self.law is not None
-        law = self.law._replace(pressure=self.law.pressure - self.values[constant].sum())
-        terms = _collect(masks, values, whole, tidy=len(law.logs) == 1)
+        law = self.law and Law(self.law.logs, self.law.pressure - self.values[constant].sum())
+        terms = _collect(masks, values, whole, tidy=law is not None and len(law.logs) == 1)
         result = DensePotential(self.neurons, self.memory, *terms, law)
         degrees, lags = result._shape()
         rank = np.lexsort((-_gather(result.masks, self._label_order()[::-1]), lags, degrees))
         masks, values, whole = (part[rank] for part in terms)
         return DensePotential(self.neurons, self.memory, masks, values, whole, law)
+
+    def degrees(self) -> Array:
+        return self._shape()[0]
+
+    def up_to(self, degree: int) -> "DensePotential":
+        """The terms up to a degree, which make another measure."""
+        kept = self.degrees() <= degree
+        masks, values, whole = self.masks[kept], self.values[kept], self.whole[kept]
+        return DensePotential(self.neurons, self.memory, masks, values, whole, None)
 
     def _shape(self) -> tuple[Array, Array]:
         """Each term's degree and oldest lag."""

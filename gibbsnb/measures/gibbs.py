@@ -138,6 +138,17 @@ class Gibbs(Measure):
         """
         return self._pairwise(*self._fields_and_couplings)[1]
 
+    def coefficient_sizes(self) -> xr.DataArray:
+        """The root mean square of the finite, non-zero coefficients of each `degree`."""
+        degrees, values = self._potential.degrees(), self._potential.values
+        kept = np.isfinite(values) & (values != 0)
+        present, index, counts = np.unique(degrees[kept], return_inverse=True, return_counts=True)
+        sizes = np.sqrt(np.bincount(index, values[kept] ** 2) / counts)
+        coords = {"n_terms": ("degree", counts)}
+        return labelled(
+            "coefficient_size", "rms coefficient", "1", sizes, {"degree": present}, coords=coords
+        )
+
     def to_spins(self) -> xr.Dataset:
         """`fields` and `couplings` for spins s = 2ω − 1, with every term's share included."""
         parts = self._pairwise(*self._potential.spin_fields_and_couplings())

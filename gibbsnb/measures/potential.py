@@ -78,6 +78,10 @@ class Potential(ABC):
     def low_degree_terms(self) -> Iterable[tuple[Term, float]]:
         """Every term that may hold a monomial of degree 1 or 2."""
 
+    def degrees(self) -> Array:
+        """The number of events in each term."""
+        return np.diff(self.sites().indptr).astype(np.int64)
+
     def fields_and_couplings(self) -> tuple[Array, Array]:
         """The canonical coefficients of degree 1, and of degree 2 as [post, pre, lag]."""
         n, position = len(self.neurons), {name: k for k, name in enumerate(self.neurons)}

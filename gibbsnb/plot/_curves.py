@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
 from . import _style as style
 
@@ -69,6 +69,8 @@ def curves(
         wanted = "log" if letter in log else "linear"
         if axis.get_scale() != wanted:
             scale(wanted)
+    if "y" in log:
+        ax.yaxis.set_minor_locator(NullLocator())
     if "x" in log:
         ax.set_xlim(along.min() / 1.15, along.max() * 1.15)
     else:
@@ -116,6 +118,26 @@ def bars(
     ax.set_ylim(ylim or style.span(extent, headroom=0.15 * len(series) * (len(series) > 1)))
     ax.set(xlabel=name, ylabel=ylabel or style.name_of(first))
     style.legend(ax, handles, [style.plain(name, 34) for name in series])
+    return ax
+
+
+def agreement(
+    x: xr.DataArray, y: xr.DataArray, ax: Axes | None = None, *, log: bool = True
+) -> Axes:
+    """Two results of one shape against each other, with the diagonal on which they are equal.
+
+    On log axes, values under 1e-30 are left out.
+    """
+    ax, x, y = style.axes(ax, (4.2, 4.0)), *xr.align(x, y.transpose(*x.dims), join="exact")
+    points = np.c_[x.values.ravel(), y.values.ravel()]
+    points = points[(points > 1e-30).all(axis=1)] if log else points
+    limits = style.span([points], log)
+    ax.plot(limits, limits, color=style.GREY, linewidth=0.8)
+    ax.plot(*points.T, ".", color=style.BLUE, markersize=3)
+    if (ax.get_xscale() == "log") != log:
+        ax.set(xscale="log" if log else "linear", yscale="log" if log else "linear")
+    ax.minorticks_off()
+    ax.set(xlim=limits, ylim=limits, xlabel=style.name_of(x), ylabel=style.name_of(y))
     return ax
 
 

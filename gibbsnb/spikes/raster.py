@@ -1,6 +1,7 @@
 """Rasters: plain DataArrays of 0s and 1s over (time, neuron) or (trial, time, neuron)."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -114,6 +115,12 @@ def matching(raster: Any, neurons: tuple[Label, ...]) -> xr.DataArray:
             "raster.sel(neuron=list(model.neurons)), or relabel with as_raster(..., neurons=)."
         )
     return raster if present == neurons else raster.sel(neuron=list(neurons))
+
+
+def runs(raster: xr.DataArray) -> list[slice]:
+    """The stretches of time that hold no gap."""
+    edges = [*np.flatnonzero(run_starts(raster)).tolist(), raster.sizes["time"]]
+    return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
 def run_starts(raster: xr.DataArray) -> Array:

@@ -2,8 +2,12 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
+from pathlib import Path
+
+import numpy as np
 
 import gibbsnb as gb
 from tests.conftest import RECORDINGS
@@ -50,3 +54,9 @@ def elsewhere(module, *arguments, python=None):
     command = [program, "-m", f"tests.benchmarks.{module}", *map(str, arguments)]
     output = subprocess.run(command, check=True, text=True, stdout=subprocess.PIPE).stdout
     return json.loads(output.splitlines()[-1])
+
+
+def brian2(model, **arrays):
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(file := Path(folder) / "arguments.npz", **arrays)
+        return elsewhere("peer_brian2", model, file, python="BRIAN2_PYTHON")

@@ -1,0 +1,178 @@
+"""Generalised linear models (thesis §2.4.2).
+
+Given the past, neurons fire independently, each with probability
+
+    link( b_k + Σ_j Σ_lag H[k, j, lag] ω_j(t − lag) + Σ_lag K[k, lag] · S(t − lag) ),   lag ≥ 1.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.types import Array, Label
+from ..kernels import bins
+from ..spikes.raster import as_raster, neurons_of
+from . import glm_fit
+from .links import LINKS
+from .parameters import Parameter, in_order, per_neuron, square
+from .result import NetworkFit
+from .wired import Linked
+
+
+class GLM(Linked):
+    """A network whose drive is linear in past spikes and in the stimulus.
+
+    Parameters
+    ----------
+    baseline
+        b, for all neurons or for each.
+    history
+        H, as ``[post, pre, lag]`` with lags from 1. Its diagonal holds each neuron's own history
+        filter, and the rest the coupling filters.
+    stimulus_filter
+        K, with lags from 1. As ``[neuron, lag]``, or ``[lag]`` for all, each neuron filters its
+        own column of the stimulus. As ``[neuron, channel, lag]``, all filter the same channels,
+        such as pixels. Without it, the stimulus is added to the next bin's drive.
+    link
+        "logit", "probit" or "cloglog" (complementary log-log).
+    neurons
+        Labels.
+
+    Examples
+    --------
+    >>> network = gb.GLM(-2.0, [[[-3.0], [0.0]], [[1.5], [-3.0]]])
+    >>> float(network.to_gibbs(memory=1).couplings.sel(post=1, pre=0, lag=1))
+    1.5
+    """
+
+    baseline = Parameter("baseline")
+    history = Parameter("history filter", "post", "pre", "lag")
+    stimulus_filter = Parameter("stimulus filter", "neuron", "channel", "lag")
+    _least_memory = 0
+
+    def __init__(
+        self,
+        baseline: ArrayLike,
+        history: ArrayLike,
+        stimulus_filter: ArrayLike | None = None,
+        link: str = "logit",
+        *,
+        neurons: Iterable[Label] | None = None,
+    ) -> None:
+        filters, self._neurons = square("history", history, neurons, ndim=3)
+        filters, n = np.atleast_3d(filters), len(filters)
+        bias = per_neuron("baseline", baseline, self._neurons)
+        self._link = LINKS[checks.choice("link", link, LINKS)]
+        receptive = None if stimulus_filter is None else self._checked_filter(stimulus_filter)
+        self._values = {
+            "baseline": bias,
+            "history": filters,
+            "stimulus_filter": receptive,
+            "link": link,
+        }
+        synapses = np.ascontiguousarray(filters.T) if filters.size else np.zeros((1, n, n))
+        zeros = np.zeros(n)
+        self._wiring = bins.Wiring(synapses, zeros, zeros, zeros, -bias, False, False)
+        self._unscored = max(filters.shape[2], 0 if receptive is None else receptive.shape[-1])
+
+    @classmethod
+    def fit(
+        cls,
+        raster: xr.DataArray,
+        memory: int,
+        stimulus: ArrayLike | None = None,
+        *,
+        stimulus_memory: int | None = None,
+        link: str = "logit",
+        ridge: float = 1e-4,
+        basis: int | ArrayLike | None = None,
+        stimulus_basis: int | ArrayLike | None = None,
+        progress: bool = True,
+    ) -> NetworkFit:
+        """Fit by maximum likelihood, with standard errors from its curvature.
+
+        Parameters
+        ----------
+        raster
+            The data.
+        memory
+            The lags of the history and coupling filters.
+        stimulus
+            Shape (time,), (time, channel) or (trial, time, channel). All neurons see all of it.
+        stimulus_memory
+            The lags of the stimulus filters; `memory` by default.
+        link
+            As in `GLM`.
+        ridge
+            λ in the penalty λ|filters|²/2 on the total log-likelihood. The default only keeps
+            separated data finite; about 1 predicts better when data are few.
+        basis, stimulus_basis
+            Make the filters smooth: a number of raised cosines, narrowest at short lags, or your
+            own functions as ``[lag, function]``.
+        progress
+            Whether a slow fit shows a bar.
+        """
+        raster = as_raster(raster)
+        design = glm_fit.Design(raster, memory, stimulus, stimulus_memory, basis, stimulus_basis)
+        function = LINKS[checks.choice("link", link, LINKS)]
+        values, errors, converged = glm_fit.fit(
+            design, function, ridge, neurons_of(raster), progress
+        )
+        model = cls(**values, link=link, neurons=neurons_of(raster))
+        settings = {
+            "memory": design.memory,
+            "stimulus_memory": design.stimulus_memory,
+            "ridge": ridge,
+        }
+        return NetworkFit.of(model, converged, errors, settings)
+
+    @property
+    def link(self) -> str:
+        """The link function's name."""
+        return str(self._values["link"])
+
+    @property
+    def _settling(self) -> int:
+        return len(self._wiring.synapses)
+
+    @property
+    def _finite_memory(self) -> int:
+        return len(self._wiring.synapses)
+
+    @property
+    def _channels(self) -> tuple[str, Sequence[Label]]:
+        filters = self._values["stimulus_filter"]
+        if filters is None or filters.ndim == 2:
+            return super()._channels
+        return "channel", range(filters.shape[1])
+
+    def _filtered(self, stimulus: Array) -> Array:
+        if (filters := self._values["stimulus_filter"]) is None:
+            return stimulus
+        n_bins = stimulus.shape[1]
+        inputs = np.zeros((len(stimulus), n_bins, len(filters)))
+        for lag in range(min(filters.shape[-1], n_bins)):
+            past, weights = stimulus[:, : n_bins - lag], filters[..., lag]
+            inputs[:, lag:] += past * weights if weights.ndim == 1 else past @ weights.T
+        return inputs
+
+    def _checked_filter(self, value: ArrayLike) -> Array:
+        if isinstance(value, xr.DataArray):
+            value = in_order(value, self.neurons).transpose(
+                "neuron", ..., "lag", missing_dims="ignore"
+            )
+        filters = checks.finite("stimulus_filter", value)
+        if filters.ndim < 2:
+            filters = np.tile(filters, (len(self.neurons), 1))
+        if filters.ndim > 3 or len(filters) != len(self.neurons) or not filters.size:
+            raise ValueError(
+                f"stimulus_filter must be [lag], [neuron, lag] or [neuron, channel, lag] for "
+                f"{len(self.neurons)} neurons, got shape {filters.shape}."
+            )
+        return filters
+
+    def _notes(self) -> list[str]:
+        return [f"{self._values['history'].shape[2]} lags", self.link]

@@ -1,0 +1,82 @@
+"""What fitting a network gives back."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._support.messages import html_table
+from .._support.types import Array
+from .network import Network
+
+
+class NetworkFit:
+    """The result of `GLM.fit`, `LIF.fit` or `LIF.closest`."""
+
+    def __init__(
+        self,
+        model: Network,
+        converged: bool,
+        stderr: xr.Dataset,
+        settings: Mapping[str, Any],
+        distance: xr.DataArray | None = None,
+    ) -> None:
+        self._model, self._converged, self._stderr = model, bool(converged), stderr
+        self._settings, self._distance = dict(settings), distance
+
+    @classmethod
+    def of(
+        cls,
+        model: Network,
+        converged: bool,
+        errors: Mapping[str, Array],
+        settings: Mapping[str, Any],
+        distance: xr.DataArray | None = None,
+    ) -> "NetworkFit":
+        """Label the errors as the model's parameters are; those left out were fixed."""
+        like = model.parameters
+        values = {name: errors.get(str(name), np.zeros(part.shape)) for name, part in like.items()}
+        stderr = like.copy(data=values).assign_attrs(name="stderr", long_name="standard errors")
+        return cls(model, converged, stderr, settings, distance)
+
+    @property
+    def model(self) -> Any:
+        """The fitted network."""
+        return self._model
+
+    @property
+    def converged(self) -> bool:
+        """Whether every neuron's likelihood reached its maximum."""
+        return self._converged
+
+    @property
+    def stderr(self) -> xr.Dataset:
+        """Standard errors, laid out as ``model.parameters``; 0 for what was held fixed.
+
+        They assume that the model is right. `LIF.closest` samples nothing, so it gives NaN.
+        """
+        return self._stderr.copy(deep=True)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The arguments that decided the result. For a LIF, "fixed" says what was not fitted."""
+        return MappingProxyType(self._settings)
+
+    @property
+    def distance(self) -> xr.DataArray | None:
+        """After `LIF.closest`, the KL rate that remains, in nats per bin."""
+        return None if self._distance is None else self._distance.copy()
+
+    def __repr__(self) -> str:
+        return f"NetworkFit({'' if self.converged else 'NOT '}converged: {self.model!r})"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "model": self.model,
+            "converged": "yes" if self.converged else "NO",
+        } | self._settings
+        if self._distance is not None:
+            rows["distance"] = f"{float(self._distance):.3g} nats/bin"
+        return html_table("NetworkFit", rows)
