@@ -8,6 +8,16 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import datasets
 from ._support.version import __version__
+from .analysis.kernel import response_kernel
+from .analysis.modes import mean_change, susceptibility_modes
+from .analysis.response import (
+    frequency_response,
+    linearity,
+    measure_response,
+    predict_response,
+    preferred_stimulus,
+    waveform,
+)
 from .fitting.maxent import fit, fit_averages
 from .fitting.result import Fit
 from .io.rasters import read_raster
@@ -39,12 +49,21 @@ __all__ = [
     "datasets",
     "fit",
     "fit_averages",
+    "frequency_response",
+    "linearity",
+    "mean_change",
+    "measure_response",
     "monomials",
     "plot",
+    "predict_response",
+    "preferred_stimulus",
     "random_weights",
     "read_raster",
+    "response_kernel",
     "spike",
+    "susceptibility_modes",
     "synchrony",
+    "waveform",
     "widgets",
 ]
 

@@ -14,6 +14,7 @@ NATS = "nats/bin"
 _AXES = {
     "block": {"long_name": "block index"},
     "count": {"long_name": "neurons firing together"},
+    "frequency": {"long_name": "frequency", "units": "cycles/bin"},
     "history": {"long_name": "history (block index)"},
     "lag": {"long_name": "lag", "units": "bins"},
     "memory": {"long_name": "memory", "units": "bins"},
@@ -22,6 +23,7 @@ _AXES = {
     "pre": {"long_name": "neuron at t − lag (pre)"},
     "source": {"long_name": "from block"},
     "target": {"long_name": "to block"},
+    "time": {"long_name": "time", "units": "bins"},
 }
 
 

@@ -1,11 +1,12 @@
 """Example data: a simulated retina that needs no download, and a real one."""
 
-from ._networks import mapping_network
+from ._networks import chain_network, mapping_network
 from ._salamander import salamander_retina
 from ._simulated import simulated_retina, simulated_retina_model
 from ._two_neurons import two_neuron_formulas
 
 __all__ = [
+    "chain_network",
     "mapping_network",
     "salamander_retina",
     "simulated_retina",

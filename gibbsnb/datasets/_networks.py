@@ -1,6 +1,25 @@
-"""Networks from the papers."""
+"""Example networks."""
 
+import numpy as np
+
+from .._support import checks
+from ..networks.glm import GLM
 from ..networks.lif import LIF
+from ..networks.network import Network
+
+
+def chain_network(kind: str = "lif") -> Network:
+    """Four neurons, each of which excites the next, while the last inhibits the first.
+
+    `kind` is "lif", "gaussian" for the same under the Gaussian law, or "glm".
+    """
+    weights = 0.4 * np.eye(4, k=-1) - 0.3 * np.eye(4, k=3)
+    if checks.choice("kind", kind, ("lif", "gaussian", "glm")) == "glm":
+        return GLM(
+            -1.6, (4 * weights - 2 * np.eye(4))[..., None] * 0.6 ** np.arange(3), [4.0, 2.0, 1.0]
+        )
+    network = LIF(weights, leak=0.6, current=[0.35, 0.3, 0.3, 0.3], noise=0.2)
+    return network.gaussian() if kind == "gaussian" else network
 
 
 def mapping_network() -> LIF:

@@ -22,7 +22,7 @@ from .._support.types import Array
 from .jit import in_threads, kernel, n_threads, vectorised
 from .special import LOG_ROOT_TWO_PI, log_ndtr, small_exp
 
-RARER = 2  # an outcome that stands for the less likely one, and is replaced by it
+RARER = 2  # to the exact law, an outcome that stands for the less likely one and becomes it
 _SIZES = np.array([16, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048])
 _REACH = 8.0  # standard deviations
 
@@ -63,6 +63,25 @@ def _quadrature() -> tuple[Array, Array]:
 
 
 @kernel
+def gaussian_windows(
+    inputs: Array, fired: Array, leak: float, threshold: float, logs: Array
+) -> None:
+    """logs[outcome, window] after inputs[window, time], with the resets fired[time, window]."""
+    last = rare = common = -1.0
+    for window in range(len(inputs)):
+        mean = variance = 0.0
+        for t in range(len(fired)):
+            kept = leak * (1 - fired[t, window])
+            mean, variance = kept * mean + inputs[window, t], kept**2 * variance + 1
+        z = abs(mean - threshold) / math.sqrt(variance)
+        if z != last:  # in a sparse network most windows repeat the one before
+            last, rare = z, log_ndtr(-z)
+            common = math.log1p(-math.exp(rare))
+        likely = int(mean >= threshold)
+        logs[likely, window], logs[1 - likely, window] = common, rare
+
+
+@kernel
 def _gaussian(
     inputs: Array,
     edges: Array,
@@ -82,8 +101,6 @@ def _gaussian(
             mean_slope = leak * mean_slope + mean
             variance_slope = leak**2 * variance_slope + 2 * leak * variance
             mean, variance = leak * mean + inputs[n], leak**2 * variance + 1
-            if n == end - 1 and fired[segment] == RARER:
-                fired[segment] = mean < threshold
             scale = (1.0 if n == end - 1 and fired[segment] else -1.0) / math.sqrt(variance)
             z = scale * (mean - threshold)
             logs[n] = log_ndtr(z)

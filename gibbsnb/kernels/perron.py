@@ -32,6 +32,7 @@ class Perron(NamedTuple):
     log_right: Array
     log_transitions: Array
     transitions: Array
+    rounding: float  # the error that H carries as a table of floats
 
 
 def normalise(
@@ -58,7 +59,7 @@ def normalise(
             table.reshape(n_states, -1)[...] += u[:, None]
             rows -= top
             rows -= rest  # apart, since `rest` may be far below the rounding of `top`
-            return Perron(pressure, u, table, weights)
+            return Perron(pressure, u, table, weights, max(spread, 2e-16 * size))
         best = min(best, spread)
         change = _eigenvector_step(weights, excess, live) if krylov and step < 3 else None
         if change is None:

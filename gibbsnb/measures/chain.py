@@ -16,8 +16,8 @@ from ..observables.features import Placed
 from . import tables
 
 BARELY_MIXES = (
-    "This chain barely mixes: it stays in one regime for over 1e8 bins. Its {} may be "
-    "inaccurate, since that depends on digits of the potential that floating point does not hold."
+    "This chain barely mixes: it stays in one regime for so long that rounding in its potential "
+    "matters. Its {} may be wrong."
 )
 
 
@@ -59,8 +59,9 @@ class Chain:
             # Rounding in H grows by the mixing time, which a sum over all later times measures.
             solver = transfer.Poisson(chain.transitions, n_states, direct=n_states <= 1024)
             probe = solver.solve(np.random.default_rng(0).random(n_states), tolerance=1e-7)
-            if not (solver.converged and np.ptp(probe) < 1e8):
-                warn(BARELY_MIXES.format("probabilities"))
+            error = solved.rounding * np.ptp(probe) if solver.converged else np.inf
+            if not error < 1e-9:
+                warn(BARELY_MIXES.format(f"probabilities, by up to {np.fmin(error, 1):.0e},"))
         return chain
 
     @classmethod

@@ -49,7 +49,7 @@ class GalvesLocherbach(Linked):
     --------
     >>> network = gb.GalvesLocherbach([[0, 1], [2, 0]], [1.0, 0.5], "logit", baseline=-2)
     >>> network.to_gibbs(memory=2)
-    Gibbs(2 neurons, memory 2, 17 terms)
+    Gibbs(2 neurons, memory 2, 16 terms)
     """
 
     weights = Parameter("synaptic weight", "post", "pre")

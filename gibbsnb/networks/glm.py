@@ -44,7 +44,7 @@ class GLM(Linked):
     Examples
     --------
     >>> network = gb.GLM(-2.0, [[[-3.0], [0.0]], [[1.5], [-3.0]]])
-    >>> float(network.to_gibbs(memory=1).couplings.sel(post=1, pre=0, lag=1))
+    >>> round(network.to_gibbs(memory=1).couplings.sel(post=1, pre=0, lag=1).item(), 9)
     1.5
     """
 
@@ -158,6 +158,16 @@ class GLM(Linked):
             past, weights = stimulus[:, : n_bins - lag], filters[..., lag]
             inputs[:, lag:] += past * weights if weights.ndim == 1 else past @ weights.T
         return inputs
+
+    def _through_filter(self, kernel: Array) -> Array:
+        if (filters := self._values["stimulus_filter"]) is None:
+            return kernel
+        n_lags = kernel.shape[-1]
+        result = np.zeros((len(kernel), len(self._channels[1]), n_lags))
+        for lag in range(min(filters.shape[-1], n_lags)):
+            rest, weights = kernel[..., : n_lags - lag], filters[..., lag]
+            result[..., lag:] += rest * weights[:, None] if weights.ndim == 1 else weights.T @ rest
+        return result
 
     def _checked_filter(self, value: ArrayLike) -> Array:
         if isinstance(value, xr.DataArray):

@@ -194,8 +194,8 @@ class Network(ABC):
 
     @property
     @abstractmethod
-    def _connections(self) -> Array:
-        """Whether each neuron acts on each other, [post, pre]."""
+    def _delays(self) -> Array:
+        """The fewest bins in which each neuron acts directly on each other, or ∞; [post, pre]."""
 
     @abstractmethod
     def _rest(self, n_trials: int) -> Any:
@@ -247,6 +247,10 @@ class Network(ABC):
     def _filtered(self, stimulus: Array) -> Array:
         """What a stimulus adds to each neuron's input."""
         return stimulus
+
+    def _through_filter(self, kernel: Array) -> Array:
+        """A response kernel [observable, neuron, lag] to the input, as one to the stimulus."""
+        return kernel
 
     def _scored_chunk(
         self, state: Any, shape: tuple[int, int, int], noise: Noise

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._support import checks
 from .._support.messages import html_table
 from .._support.types import Array
 from .network import Network
@@ -58,6 +59,11 @@ class NetworkFit:
         They assume that the model is right. `LIF.closest` samples nothing, so it gives NaN.
         """
         return self._stderr.copy(deep=True)
+
+    def estimate(self, name: str) -> xr.DataArray:
+        """One fitted parameter, such as "weights", with its `stderr` as a coordinate."""
+        values = getattr(self.model, checks.choice("name", name, [*map(str, self._stderr)]))
+        return values.assign_coords(stderr=(values.dims, self._stderr[name].values.copy()))
 
     @property
     def settings(self) -> Mapping[str, Any]:

@@ -9,6 +9,7 @@ from .._support.progress import track
 from .._support.types import Array
 from ..kernels import passage
 from ..kernels.bins import Wiring
+from ..kernels.jit import in_threads
 
 
 def along_trials(
@@ -37,7 +38,12 @@ def after_histories(wiring: Wiring, exact: bool, histories: Array) -> Array:
     count, depth, n = histories.shape
     inputs, logs = _inputs(wiring, histories, np.empty(0)), np.empty((n, 2, count))
     by_neuron = np.ascontiguousarray(histories.transpose(2, 1, 0))
-    for k in range(n):
+
+    def by_gaussian_law(k: int) -> None:
+        threshold = wiring.offset[k] / wiring.noise[k]
+        passage.gaussian_windows(inputs[k], by_neuron[k], wiring.leak[k], threshold, logs[k])
+
+    def by_exact_law(k: int) -> None:
         # Histories that leave this neuron the same inputs since its reset are solved once.
         kinds, since = np.zeros(count, np.int64), np.zeros(count, np.int64)
         for t in range(depth):
@@ -53,6 +59,8 @@ def after_histories(wiring: Wiring, exact: bool, histories: Array) -> Array:
         rare = _solve(wiring, k, exact, steps, edges, outcomes, False).logs[edges[1:] - 1]
         pair = np.array([np.log1p(-np.exp(rare)), rare])
         logs[k] = np.where(outcomes == 1, pair, pair[::-1])[:, kinds]
+
+    in_threads(by_exact_law if exact else by_gaussian_law, range(n))
     return logs
 
 

@@ -22,8 +22,9 @@ class Wired(Network):
     _wiring: bins.Wiring
 
     @property
-    def _connections(self) -> Array:
-        return np.abs(self._wiring.synapses).sum(axis=0).T > 0
+    def _delays(self) -> Array:
+        acts = self._wiring.synapses != 0
+        return np.where(acts.any(axis=0), 1 + acts.argmax(axis=0), np.inf).T
 
     def _rest(self, n_trials: int) -> bins.State:
         return bins.at_rest(self._wiring, n_trials)

@@ -73,10 +73,14 @@ class Windows:
         """Each observable's value in each window, as [observable, window]."""
         values = np.zeros((len(features), self.count))
         for term, column in zip(features.placed, features.weights.T.toarray(), strict=True):
-            flags = np.unpackbits(self.indicator(term).view(np.uint8), axis=1).view(bool)
+            flags = self.flags(term)
             for row in np.flatnonzero(column):
-                values[row] += column[row] * flags[self._filled]
+                values[row] += column[row] * flags
         return values
+
+    def flags(self, term: Placed) -> Array:
+        """Whether a term is 1 in each window."""
+        return np.unpackbits(self.indicator(term).view(np.uint8), axis=1).view(bool)[self._filled]
 
     def coincidences(self, terms: list[Placed]) -> Array:
         """For each pair of terms, the number of windows in which both are 1."""

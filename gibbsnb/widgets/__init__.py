@@ -2,6 +2,14 @@
 
 from ._fit import FitExplorer
 from ._mapping import MappingExplorer
+from ._response import ResponseExplorer
+from ._susceptibility import SusceptibilityExplorer
 from ._two_neurons import TwoNeuronExplorer
 
-__all__ = ["FitExplorer", "MappingExplorer", "TwoNeuronExplorer"]
+__all__ = [
+    "FitExplorer",
+    "MappingExplorer",
+    "ResponseExplorer",
+    "SusceptibilityExplorer",
+    "TwoNeuronExplorer",
+]

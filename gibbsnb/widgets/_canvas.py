@@ -34,6 +34,7 @@ class Panel:
         self._call: tuple[Any, ...] = (None,)
         self._frame: tuple[Any, ...] = ()
         self._stale = True
+        self.faded = False  # shown pale, as a panel that is out of date is
 
     def show(self, title: str, plot: Callable[..., Any], *data: Any, **options: Any) -> None:
         """Call `plot`, unless its arguments are the very ones that are on show."""
@@ -70,6 +71,11 @@ class Panel:
             canvas.restore_region(self._legend)
         self._stale = False
 
+    def part_of(self, pixels: np.ndarray) -> np.ndarray:
+        """This panel's rectangle of the figure's pixels."""
+        left, bottom, right, top = map(int, self._cell.extents)
+        return pixels[len(pixels) - top : len(pixels) - bottom, left:right]
+
     def invalidate(self) -> None:
         """Forget the pixels, which something else has drawn over."""
         self._frame, self._stale = (), True
@@ -96,9 +102,7 @@ class Panel:
             taken: Any = ax.get_tightbbox(renderer, for_layout_only=True)
             needed = (taken.extents - ax.bbox.extents) * outward + 5
             self._place(np.maximum(margins, np.ceil(needed)))
-            pixels = np.asarray(renderer.buffer_rgba())
-            left, bottom, right, top = map(int, self._cell.extents)
-            pixels[len(pixels) - top : len(pixels) - bottom, left:right] = 255
+            self.part_of(np.asarray(renderer.buffer_rgba()))[:] = 255
             ax.draw(renderer)
         for artist in data:
             artist.set_visible(True)
@@ -130,7 +134,11 @@ class Canvas:
         """The picture, encoded for speed rather than size."""
         for panel in self.panels.values():
             panel.render()
-        return _encode(np.asarray(self._agg.buffer_rgba()))
+        pixels = np.array(self._agg.buffer_rgba())
+        for panel in self.panels.values():
+            if panel.faded:
+                panel.part_of(pixels)[:] = 192 + panel.part_of(pixels) // 4
+        return _encode(pixels)
 
     def _invalidate(self, _: object) -> None:
         for panel in self.panels.values():

@@ -164,14 +164,14 @@ def slider(
         description=description,
         continuous_update=live,
         readout_format="d" if whole else f".{digits}f",
-        **_look(),
+        **look(),
     )
 
 
 def menu(description: str, options: Any, value: Any = None) -> w.Dropdown:
     """A drop-down list, on its first option by default."""
     chosen = {} if value is None else {"value": value}
-    return w.Dropdown(options=options, description=description, **chosen, **_look())
+    return w.Dropdown(options=options, description=description, **chosen, **look())
 
 
 def offer(control: w.Dropdown, labels: Sequence[Any]) -> None:
@@ -187,5 +187,6 @@ def button(description: str) -> w.Button:
     return w.Button(description=description, button_style="primary", layout={"width": "auto"})
 
 
-def _look() -> dict[str, Any]:
+def look() -> dict[str, Any]:
+    """The options that line a control up with the others."""
     return {"style": {"description_width": "105px"}, "layout": {"width": "290px"}}

@@ -54,18 +54,21 @@ class MappingExplorer(Explorer):
             "weight": slider("its weight", network.weights.values[post, pre], -4.0, 4.0, 0.05),
             "memory": slider("memory D", min(memory, deepest), 1, deepest, live=False),
             "law": menu("law", LAWS, network.law),
+            "source": menu("spikes from", ["the potential", "the network"]),
             "check": button("Check against spikes"),
         }
         self._synapse: tuple[Any, ...] = (names[post], names[pre])
         self._checked: dict[str, xr.DataArray] = {}
         super().__init__(controls, _MOSAIC)
+        self.controls["source"].observe(lambda _: self._update(self._checked.clear), "value")
         self._on_click("check", self._checked.clear)
 
     def _compute(self) -> xr.Dataset:
         self.network = network = self._edited()
         model = network.to_gibbs(self._value("memory"))
         if not self._checked:
-            self._checked.update(_against_spikes(network, model))
+            source = network if self._value("source") == "the network" else model
+            self._checked.update(_against_spikes(source.sample(_BINS, seed=0), model))
             self._checked_for = self._state()
         weights = self._keep("weights", network.weights.values.tobytes(), lambda: network.weights)
         parts = [weights, model.couplings, model.fields, model.coefficient_sizes()]
@@ -95,7 +98,9 @@ class MappingExplorer(Explorer):
         return lif_code(self.network), self._value("memory")
 
     def _draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
-        parts, old = self._parts, "" if self._checked_for == self._state() else " (old)"
+        parts, old = self._parts, self._checked_for != self._state()
+        for name in ("ising", "conditional", "blocks", "raster"):
+            panels[name].faded = old
         panels["weights"].show("Synapses W", plot.matrix, parts["weights"], signed=True)
         panels["couplings"].show(
             "Canonical couplings J", plot.couplings, parts["couplings"], limit=5.0
@@ -105,41 +110,39 @@ class MappingExplorer(Explorer):
         panels["degrees"].show(
             "Coefficients by degree", plot.curves, sizes, log="y", ylim=(1e-2, 1e4)
         )
-        panels["ising"].show(
-            f"Ising fit to the spikes{old}", plot.matrix, parts["ising"], signed=True
-        )
+        panels["ising"].show("Ising fit to the spikes", plot.matrix, parts["ising"], signed=True)
         panels["conditional"].show(
-            f"Fig. 2A: transitions{old}",
+            "Fig. 2A: transitions",
             plot.agreement,
             parts["from_network"],
             parts["from_potential"],
         )
         panels["blocks"].show(
-            f"Fig. 2B: blocks of spikes{old}",
+            "Fig. 2B: blocks of spikes",
             plot.block_probabilities,
             parts["predicted"],
             parts["observed"],
         )
-        panels["raster"].show(f"Simulated spikes{old}", plot.raster, parts["spikes"])
+        panels["raster"].show("Simulated spikes", plot.raster, parts["spikes"])
 
     def _caption(self, result: xr.Dataset) -> str:
         fresh = self._checked_for == self._state()
-        return "" if fresh else "Panels marked (old) show an earlier network: press Check."
+        return "" if fresh else "The pale panels show an earlier network: press Check."
 
     def _code(self) -> str:
+        source = "network" if self._value("source") == "the network" else "model"
         return (
             f"network = {lif_code(self.network)}\n"
             f"model = network.to_gibbs(memory={self._value('memory')})\n"
             "model.couplings, model.fields, model.coefficient_sizes()\n"
             "gb.Gibbs(model.potential, model.neurons).transition_probabilities()\n"
-            f"spikes = network.sample({_BINS}, seed=0)\n"
+            f"spikes = {source}.sample({_BINS}, seed=0)\n"
             'gb.fit(spikes, "ising").model.couplings\n'
             "model.block_probabilities(2), gb.Empirical(spikes).block_probabilities(2)"
         )
 
 
-def _against_spikes(network: LIF, model: Gibbs) -> dict[str, xr.DataArray]:
-    spikes = network.sample(_BINS, seed=0)
+def _against_spikes(spikes: xr.DataArray, model: Gibbs) -> dict[str, xr.DataArray]:
     rebuilt = Gibbs._of(model._potential.up_to(_MOST_BITS))  # type: ignore[attr-defined]
     return {
         "from_network": model.transition_probabilities().assign_attrs(long_name="from the network"),

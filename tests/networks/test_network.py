@@ -34,11 +34,11 @@ def test_the_canonical_potential_gives_back_the_transitions(kind, seed, n, memor
     assert model.events.sel(lag=0).any("neuron").all()
     close(model.transition_probabilities(), np.exp(logs), 1e-7 if "exact" in kind else 1e-12)
     rebuilt = gb.Gibbs(model.potential + 0 * spike(model.neurons[0], memory), model.neurons)
-    if model.spectral_gap() > 1e-8:
-        close(rebuilt.transition_probabilities(), model.transition_probabilities())
-    else:  # two attractors, whose balance lies below the rounding of the coefficients
+    if "0.05" in kind and n == 5:  # rival attractors amplify the rounding of the coefficients
         with pytest.warns(UserWarning, match="barely mixes"):
-            rebuilt.transition_probabilities()
+            close(rebuilt.transition_probabilities(), model.transition_probabilities(), 1e-6)
+    else:
+        close(rebuilt.transition_probabilities(), model.transition_probabilities())
     # The orbit through each window and back by silence has the same sum of H − P as of φ.
     excess = model._potential.table() - float(model.pressure()) - model._chain.log_transitions
     windows, size = np.arange(len(excess)), len(excess)

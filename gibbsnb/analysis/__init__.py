@@ -1,0 +1,1 @@
+"""Analyses, each written once against a measure or a network."""
