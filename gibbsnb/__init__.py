@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import datasets
 from ._support.version import __version__
+from .analysis.drift import rate_drift
 from .analysis.kernel import response_kernel
 from .analysis.modes import mean_change, susceptibility_modes
 from .analysis.response import (
@@ -20,7 +21,8 @@ from .analysis.response import (
 )
 from .fitting.maxent import fit, fit_averages
 from .fitting.result import Fit
-from .io.rasters import read_raster
+from .io.read import read_raster, read_spikes
+from .io.store import load, save
 from .measures.empirical import Empirical
 from .measures.gibbs import Gibbs
 from .networks.galves_locherbach import GalvesLocherbach
@@ -29,7 +31,9 @@ from .networks.lif import LIF, random_weights
 from .networks.result import NetworkFit
 from .observables.families import monomials
 from .observables.observable import Observable, block, spike, synchrony
+from .spikes.binning import bin_spikes, rebin
 from .spikes.raster import as_raster
+from .spikes.times import SpikeTimes
 
 if _TYPE_CHECKING:
     from . import plot, widgets
@@ -43,14 +47,17 @@ __all__ = [
     "Gibbs",
     "NetworkFit",
     "Observable",
+    "SpikeTimes",
     "__version__",
     "as_raster",
+    "bin_spikes",
     "block",
     "datasets",
     "fit",
     "fit_averages",
     "frequency_response",
     "linearity",
+    "load",
     "mean_change",
     "measure_response",
     "monomials",
@@ -58,8 +65,12 @@ __all__ = [
     "predict_response",
     "preferred_stimulus",
     "random_weights",
+    "rate_drift",
     "read_raster",
+    "read_spikes",
+    "rebin",
     "response_kernel",
+    "save",
     "spike",
     "susceptibility_modes",
     "synchrony",

@@ -14,15 +14,31 @@ import xarray as xr
 from . import datasets
 from ._support import checks
 from ._support.messages import listing
+from ._support.types import Label
 from ._support.version import __version__
 from .datasets import _salamander
 from .fitting.maxent import METHODS, fit
 from .fitting.result import Fit
-from .io.rasters import read_raster
+from .io.layouts import LAYOUTS
+from .io.read import read_either
+from .io.store import save
 from .observables.families import FAMILIES, MEMORYLESS
-from .spikes.raster import neurons_of
+from .spikes.binning import bin_spikes
+from .spikes.raster import as_raster, neurons_of
+from .spikes.times import SpikeTimes
 
 _NOT_CONVERGED = 3
+_READING = (
+    "variable",
+    "dims",
+    "time_unit",
+    "sampling_rate",
+    "columns",
+    "layout",
+    "groups",
+    "encoding",
+    "decimal",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -64,7 +80,17 @@ def _parser() -> argparse.ArgumentParser:
     add("file", nargs="?", type=Path, help="a recording (default: the simulated retina)")
     add("--variable", help="which array of the file")
     add("--dims", type=_words, help="the array's axes in order, such as trial,neuron,time")
-    add("--bin-width", type=float, metavar="SECONDS")
+    add("--bin-width", type=float, metavar="SECONDS", help="needed for spike times")
+    add("--t-start", type=float, metavar="SECONDS")
+    add("--t-stop", type=float, metavar="SECONDS")
+    add("--trials", action="store_true", help="bin by the trials of an NWB file")
+    add("--time-unit", help="s, ms, us or samples")
+    add("--sampling-rate", type=float, metavar="HZ")
+    add("--columns", type=_words, help="a table's columns in order, such as neuron,time")
+    add("--layout", choices=LAYOUTS, help="a row per spike, a column per unit or a line per unit")
+    add("--groups", type=_words, help="Kilosort or Phy cluster groups, such as good,mua")
+    add("--encoding", help="a text file's code page")
+    add("--decimal", choices=".,", help="a text file's decimal mark")
     add("--first", type=int, metavar="N", help="keep the first N neurons")
     add("--neurons", type=_words, metavar="A,B,...", help="keep the neurons with these labels")
     add("--constraints", choices=FAMILIES, default="pairwise", help="(default: pairwise)")
@@ -72,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--method", choices=METHODS, default="auto")
     add("--prior-sd", type=float, default=10.0)
     add("--seed", type=int, default=0)
-    add("--output", type=Path, metavar="FILE.nc", help="write the labelled results")
+    add("--output", type=Path, metavar="FILE.nc", help="write the fit, for gibbsnb.load")
     add("--figure", type=Path, metavar="FILE.png", help="write a figure (png, pdf or svg)")
     return parser
 
@@ -113,7 +139,7 @@ def _fit(options: argparse.Namespace) -> int:
         checks.choice(
             "The figure's suffix", options.figure.suffix.lower(), (".png", ".pdf", ".svg")
         )
-    raster, memory = _chosen(_read(options), options), options.memory
+    raster, memory = _raster(options), options.memory
     if memory is None:
         memory = int(options.file is None and options.constraints not in MEMORYLESS)
     result = fit(
@@ -121,14 +147,7 @@ def _fit(options: argparse.Namespace) -> int:
     )
     print(_summary(result, raster, options.file or "simulated retina"))
     if options.output:
-        model = result.model
-        parts = [model.fields, model.couplings, model.pressure(), model.entropy_rate()]
-        table = result.summary.rename(lag="monomial_lag").assign(
-            {part.name: part for part in parts}
-        )
-        table.assign_attrs(converged=int(result.converged)).to_netcdf(
-            options.output, engine="h5netcdf"
-        )
+        save(result, options.output)
     if options.figure:
         from .widgets import FitExplorer
 
@@ -136,25 +155,35 @@ def _fit(options: argparse.Namespace) -> int:
     return 0 if result.converged else _NOT_CONVERGED
 
 
-def _read(options: argparse.Namespace) -> xr.DataArray:
+def _raster(options: argparse.Namespace) -> xr.DataArray:
+    reading = {name: getattr(options, name) for name in _READING}
+    data: SpikeTimes | xr.DataArray
     if options.file is None:
-        return datasets.simulated_retina()
-    if not (options.dims or options.variable or options.bin_width) and _salamander.is_it(
-        options.file
-    ):
-        return datasets.salamander_retina(options.file)
-    return read_raster(options.file, options.variable, options.dims, options.bin_width)
+        data = datasets.simulated_retina()
+    elif not any(reading.values()) and _salamander.is_it(options.file):
+        data = datasets.salamander_retina(options.file)
+    else:
+        data = read_either(options.file, options.bin_width, **reading)
+    if isinstance(data, xr.DataArray):
+        if options.trials or options.t_start is not None or options.t_stop is not None:
+            raise ValueError("--trials, --t-start and --t-stop are for spike times, not a raster.")
+        return as_raster(
+            data.sel(neuron=_chosen(neurons_of(data), options)), bin_width=options.bin_width
+        )
+    if options.bin_width is None:
+        raise ValueError(f"{options.file} holds spike times: give --bin-width, such as 0.02.")
+    if options.trials and data.trials is None:
+        raise ValueError(f"--trials was given, but {options.file} has none.")
+    span = options.t_start, options.t_stop, data.trials if options.trials else None
+    return bin_spikes(data, options.bin_width, *span, neurons=_chosen(tuple(data), options))
 
 
-def _chosen(raster: xr.DataArray, options: argparse.Namespace) -> xr.DataArray:
+def _chosen(labels: Sequence[Label], options: argparse.Namespace) -> list[Label]:
     if options.neurons:
-        names = [str(name) for name in neurons_of(raster)]
-        raster = raster.isel(neuron=checks.positions(options.neurons, names))
-    if options.first is not None:
-        if checks.integer("--first", options.first, 1) > raster.sizes["neuron"]:
-            raise ValueError(f"--first is {options.first}, of {raster.sizes['neuron']} neurons.")
-        raster = raster.isel(neuron=slice(options.first))
-    return raster
+        labels = [labels[k] for k in checks.positions(options.neurons, [*map(str, labels)])]
+    if options.first is not None and checks.integer("--first", options.first, 1) > len(labels):
+        raise ValueError(f"--first is {options.first}, of {len(labels)} neurons.")
+    return list(labels[: options.first])
 
 
 def _summary(result: Fit, raster: xr.DataArray, source: object) -> str:

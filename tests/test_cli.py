@@ -2,8 +2,8 @@ import re
 
 import numpy as np
 import pytest
-import xarray as xr
 
+import gibbsnb as gb
 from gibbsnb.cli import main
 from tests.fitting.test_maxent import SALAMANDER
 
@@ -25,10 +25,10 @@ def test_salamander_values(recordings, capsys, n, memory, pressure, entropy):
 def test_results_and_a_figure(tmp_path, capsys):
     output, figure = tmp_path / "fit.nc", tmp_path / "fit.png"
     assert main(["fit", "--neurons=4,2", f"--output={output}", f"--figure={figure}"]) == 0
-    saved = xr.load_dataset(output)
-    assert saved.neuron.values.tolist() == [4, 2]
+    saved = gb.load(output).model
+    assert saved.neurons == (4, 2)
     assert saved.couplings.shape == (2, 2, 2)
-    assert printed(capsys, "pressure") == pytest.approx([saved.pressure.item()], abs=1e-7)
+    assert printed(capsys, "pressure") == pytest.approx([saved.pressure().item()], abs=1e-7)
     assert figure.read_bytes().startswith(b"\x89PNG")
 
 

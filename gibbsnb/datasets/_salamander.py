@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from ..io.rasters import read_raster
+from ..io.read import read_raster
 
 FILE_NAME = "bint_fishmovie32_100.mat"
 SHA256 = "50fa85a05950b76033809c8468f70c91fcd0c76d04587a685c1b76085f7f4dae"

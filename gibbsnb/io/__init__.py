@@ -1,1 +1,1 @@
-"""Reading recordings."""
+"""Reading recordings, a module per format, and saving results."""

@@ -20,7 +20,7 @@ from .noise import Noise
 from .parameters import Parameter, per_neuron, square
 from .wired import Linked
 
-_PROBED_LAGS = 512
+PROBED_LAGS = 512
 
 
 class GalvesLocherbach(Linked):
@@ -163,7 +163,7 @@ def _increments(kernel: Any, n_neurons: int) -> tuple[Array, float]:
     """g as steps [pre, lag] into a level that decays by a ratio: g(l) = ratio·g(l−1) + step(l)."""
     ratio = 0.0
     if callable(kernel):
-        values = checks.finite("kernel", [kernel(lag) for lag in range(1, _PROBED_LAGS + 1)])
+        values = checks.finite("kernel", [kernel(lag) for lag in range(1, PROBED_LAGS + 1)])
         if values.ndim != 1:
             raise ValueError("kernel, as a function, must give one number for each lag.")
         size = np.abs(values).max()
@@ -176,7 +176,7 @@ def _increments(kernel: Any, n_neurons: int) -> tuple[Array, float]:
             ratio = max(0.0, values[last] / values[last - 1])
         steps = values - ratio * np.r_[0.0, values[:-1]]
         length = np.flatnonzero(np.abs(steps) > 1e-13 * size).max(initial=0) + 1
-        if length > _PROBED_LAGS // 2 or ratio > 1 + 1e-12:
+        if length > PROBED_LAGS // 2 or ratio > 1 + 1e-12:
             raise ValueError(
                 "kernel, as a function, must end in a geometric tail that does not grow. "
                 "Pass its values at lags 1, 2, ... instead, as many as matter."

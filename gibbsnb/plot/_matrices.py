@@ -36,7 +36,8 @@ def matrix(
         if dim in _BLOCK_DIMS and n_neurons and 0 < n_bits <= 4 and labels == [*range(2**n_bits)]:
             labels = style.block_names(n_neurons, max(1, n_bits // n_neurons))
             name = name.removesuffix(" (block index)")
-        style.ticks(axis, labels, room=26)
+        labels = [f"{label:.4g}" if isinstance(label, float) else label for label in labels]
+        style.ticks(axis, labels, room=24)
         axis.set_label_text(name)
     return ax
 

@@ -5,6 +5,7 @@ from ._mapping import MappingExplorer
 from ._response import ResponseExplorer
 from ._susceptibility import SusceptibilityExplorer
 from ._two_neurons import TwoNeuronExplorer
+from ._workbench import Workbench
 
 __all__ = [
     "FitExplorer",
@@ -12,4 +13,5 @@ __all__ = [
     "ResponseExplorer",
     "SusceptibilityExplorer",
     "TwoNeuronExplorer",
+    "Workbench",
 ]

@@ -53,6 +53,10 @@ class Panel:
             self.ax.set_title(plain(title, int(self._cell.width / 8.5)))
         self._call = call
 
+    def blank(self, title: str = "") -> None:
+        """Show nothing but a title."""
+        self.show(title, _nothing)
+
     def render(self) -> None:
         """Bring this panel's pixels up to date."""
         if not self._stale:
@@ -143,6 +147,10 @@ class Canvas:
     def _invalidate(self, _: object) -> None:
         for panel in self.panels.values():
             panel.invalidate()
+
+
+def _nothing(ax: Axes) -> None:
+    ax.set_axis_off()
 
 
 def _encode(rgba: np.ndarray) -> bytes:

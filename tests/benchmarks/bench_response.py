@@ -7,15 +7,17 @@ from tests.benchmarks.tools import ratio, seconds
 
 
 def bench_kernels():
-    """Finite differences get every advantage: shared noise, and a pulse of a quarter of σ."""
+    """Finite differences get every advantage.
+
+    They share noise with their controls, use a pulse of σ/4, and are charged only for simulating
+    the stimulated trials.
+    """
     network = gb.LIF(gb.random_weights(30, None, 0.5, seed=0), 0.6, 0.35, 0.2)
-    rates, size, results = [gb.spike(k) for k in range(30)], 0.05, []
+    rates, size = [gb.spike(k) for k in range(30)], 0.05
 
-    def differences():
-        pulses = [size * gb.waveform("pulse", 31, [k], onset=0) for k in range(30)]
-        results[:] = [gb.measure_response(network, rates, pulse, 8000, seed=0) for pulse in pulses]
-
-    theirs = seconds(differences, 1, False)
+    pulses = [size * gb.waveform("pulse", 31, [k], onset=0) for k in range(30)]
+    results = [gb.measure_response(network, rates, pulse, 2000, seed=0) for pulse in pulses]
+    theirs = seconds(lambda: network.sample(30 * 2000 * 31))
     ours = seconds(lambda: gb.response_kernel(network, rates, 30, seed=0))
     kernel = gb.response_kernel(network, rates, 30, seed=0)
     # Time falls as 1/error² for both, which brings them to the same rms error.

@@ -39,7 +39,7 @@ def test_every_control_goes_to_both_ends(name, tmp_path, monkeypatch):
             pictures.add(explorer._image.value)
         if ends(control):
             control.value = start
-    for button in buttons:
+    for button in (b for b in buttons if b.description != "Open"):
         button.click()
     assert len(pictures) > 2
     assert explorer.error is None

@@ -1,0 +1,25 @@
+"""How far a recording is from stationary, which every model here assumes."""
+
+import numpy as np
+import xarray as xr
+
+from .._support import checks
+from .._support.labelled import labelled
+from ..spikes.raster import as_raster, neurons_of
+
+
+def rate_drift(raster: xr.DataArray, n_stretches: int = 20) -> xr.DataArray:
+    """Each neuron's rate in successive stretches, over `neuron` and `time`, or `trial` if any."""
+    raster = as_raster(raster)
+    dim = "trial" if raster.sizes.get("trial", 1) > 1 else "time"
+    rows = raster.values.reshape(raster.sizes[dim], -1, raster.sizes["neuron"])
+    count = min(checks.integer("n_stretches", n_stretches, 1), len(rows))
+    stretches = np.array_split(np.arange(len(rows)), count)
+    rates = np.array([rows[part[0] : part[-1] + 1].mean(axis=(0, 1)) for part in stretches])
+    axes = {
+        "neuron": neurons_of(raster),
+        dim: raster[dim].values[[part[len(part) // 2] for part in stretches]],
+    }
+    drift = labelled("drift", "firing rate", "spikes/bin", rates.T, axes, method="empirical")
+    drift[dim].attrs = dict(raster[dim].attrs)
+    return drift

@@ -1,0 +1,162 @@
+"""Telling from its numbers alone how a table without a telling header holds spike times."""
+
+import numpy as np
+
+from .._support import checks
+from .._support.types import Array, Label
+from ..spikes import long_table
+from .found import Options, OtherKindError, Times
+
+LAYOUTS = ("long", "columns", "rows")
+_CHOICES = (
+    'Pass columns=("neuron", "time") or the like for a row per spike, layout="columns" for a '
+    'column per unit, or layout="rows" for a line per unit.'
+)
+
+
+def interpret(
+    matrix: Array, options: Options, names: list[Label] | None = None, ragged: bool = False
+) -> Times:
+    """Spike times from a matrix padded with NaN.
+
+    `names` are the columns', if it has any. `ragged` says that its rows were lists of their own
+    lengths, with nothing to keep columns in place.
+    """
+    layout = options.layout or (
+        "long" if options.columns is not None else _layout(matrix, names, ragged)
+    )
+    if checks.choice("layout", layout, LAYOUTS) == "long":
+        found = (
+            _long_roles(matrix)
+            if options.columns is None
+            else long_table.roles(names or range(matrix.shape[1]), options.columns)
+        )
+        if found is None:
+            raise ValueError(
+                f"Its {matrix.shape[1]} columns do not show which is the unit. {_CHOICES}"
+            )
+        units = matrix[:, found["neuron"]] if "neuron" in found else np.zeros(len(matrix))
+        if np.nansum(units % 1):
+            raise ValueError(
+                f"Its unit column holds fractions, such as {units[units % 1 > 0][0]}. {_CHOICES}"
+            )
+        return Times(
+            *long_table.split(
+                matrix[:, found["time"]],
+                units,
+                matrix[:, found["trial"]] if "trial" in found else None,
+            )
+        )
+    trains = matrix.T if layout == "columns" else matrix
+    if layout == "rows":
+        names = None
+        if _numbered(matrix):
+            names, trains = matrix[:, 0].astype(int).tolist(), matrix[:, 1:]
+    labels = checks.labels(names, len(trains))
+    return Times({label: unpadded(train) for label, train in zip(labels, trains, strict=True)})
+
+
+def unpadded(train: Array) -> Array:
+    """Without NaN, and without the zeros or −1s that pad the end of a rising list."""
+    train = train[~np.isnan(train)]
+    if len(train) > 1 and train[-1] in (0, -1):
+        kept = train[: np.flatnonzero(train != train[-1]).max(initial=-1) + 1]
+        if (not len(kept) or kept[0] >= 0) and (np.diff(kept) >= 0).all():
+            return kept
+    return train
+
+
+def is_binned(matrix: Array) -> bool:
+    """Whether numbers look like a raster: spins, or small counts of which most are 0 or 1."""
+    values = np.ravel(matrix[:20_000])
+    values = values[values == values]
+    if not values.size or (values % 1).any():
+        return False
+    counts = (
+        values.min() >= 0
+        and values.max() < 50
+        and np.mean(values <= 1) > 0.6
+        and np.ndim(matrix) > 1
+        and matrix.shape[1] > 2
+    )
+    return bool(counts or np.isin(values, (0, 1)).all() or np.isin(values, (-1, 1)).all())
+
+
+def _layout(matrix: Array, names: list[Label] | None, ragged: bool) -> str:
+    if matrix.size > 3 and (
+        is_binned(matrix) or (matrix.shape[1] > 2 and is_binned(matrix[:, 1:]))
+    ):
+        raise OtherKindError("It holds binned spikes, not times: use read_raster.")
+    if min(matrix.shape) == 1 and (names is None or matrix.shape[1] == 1):
+        return "columns" if matrix.shape[1] == 1 else "rows"
+    if _long_roles(matrix) is not None:
+        return "long"
+    if any(map(_labels_like, matrix.T)) and (names is not None or len(matrix) > matrix.shape[1]):
+        raise ValueError(
+            f"Some of its {matrix.shape[1]} columns look like labels, but their roles are "
+            f"unclear. {_CHOICES}"
+        )
+    down, across = _rising(matrix.T), names is None and _rising(matrix[:, int(_numbered(matrix)) :])
+    down &= not ragged
+    if down and across:  # a table lies the way it is long, if it is much longer
+        down, across = len(matrix) >= 4 * matrix.shape[1], matrix.shape[1] >= 4 * len(matrix)
+    if down == across:
+        raise ValueError(f"Its {len(matrix)} × {matrix.shape[1]} numbers are ambiguous. {_CHOICES}")
+    return "columns" if down else "rows"
+
+
+def _rising(trains: Array) -> bool:
+    """Whether each list is sorted, with any padding at its end alone."""
+    holes = np.isnan(trains)
+    return not (holes[:, :-1] & ~holes[:, 1:]).any() and all(
+        (np.diff(unpadded(t)) >= 0).all() for t in trains
+    )
+
+
+def _labels_like(column: Array) -> bool:
+    whole = not np.isnan(column).any() and not (column % 1).any()
+    return (whole and len(np.unique(unpadded(column))) <= 0.75 * len(unpadded(column))) or (
+        whole and not column.any()
+    )
+
+
+def _long_roles(matrix: Array) -> dict[str, int] | None:
+    """The one column of labels, and the one of times: the only other, or the only sorted one."""
+    labels = [k for k, column in enumerate(matrix.T[:20]) if _labels_like(column)]
+    if matrix.shape[1] == 2 and len(labels) != 1 and not np.isnan(matrix).any():
+        whole, distinct = ~(matrix % 1).any(axis=0), [len(np.unique(c)) for c in matrix.T]
+        fewer = int(np.argmin(distinct))
+        labels = (
+            [int(whole.argmax())]
+            if whole.sum() == 1
+            else [fewer]
+            if labels and 2 * distinct[fewer] < max(distinct)
+            else []
+        )
+    if (
+        len(labels) != 1
+        or matrix.shape[1] > min(20, max(2, len(matrix)))
+        or np.isnan(matrix).mean() > 0.05
+    ):
+        return None
+    order = np.argsort(matrix[:, labels[0]], kind="stable")
+    same = np.diff(matrix[order, labels[0]]) == 0
+    times = [
+        k
+        for k in range(matrix.shape[1])
+        if k != labels[0] and (matrix.shape[1] == 2 or (np.diff(matrix[order, k])[same] >= 0).all())
+    ]
+    return {"neuron": labels[0], "time": times[0]} if len(times) == 1 else None
+
+
+def _numbered(matrix: Array) -> bool:
+    """Whether each line starts with its unit's number."""
+    first, rest = matrix[:, 0], matrix[:, 1:]
+    if (
+        len(first) < 2
+        or np.isnan(first).any()
+        or (first % 1).any()
+        or len(np.unique(first)) < len(first)
+    ):
+        return False
+    return bool(np.nansum(rest % 1) > 0 or (first[0] in (0, 1) and (np.diff(first) == 1).all()))

@@ -1,0 +1,123 @@
+"""Paths through a tree of `containers`, and what its leaves are."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.sparse import issparse
+
+from .._support.messages import listing
+from .._support.types import Array
+from ..spikes.times import unit_in, widened
+from . import layouts
+
+Path = tuple[Any, ...]  # of names, and of tuples of indices
+
+
+def walk(node: Any, path: Path) -> Iterator[tuple[Path, Any]]:
+    if isinstance(node, dict):
+        for key, child in node.items():
+            yield from walk(child, (*path, key))
+    elif isinstance(node, np.ndarray) and node.dtype == object:
+        holds_more = any(
+            isinstance(c, dict) or (isinstance(c, np.ndarray) and c.dtype.hasobject)
+            for c in node.flat
+        )
+        for index in np.ndindex(node.shape):
+            if not (
+                holds_more and is_vector(node[index]) and not node[index].size
+            ):  # an unused slot
+                yield from walk(
+                    node[index],
+                    (
+                        *path,
+                        tuple(i for i, n in zip(index, node.shape, strict=True) if n > 1) or (0,),
+                    ),
+                )
+    elif node is not None:
+        yield path, node
+
+
+def under(leaves: dict[Path, Any], variable: str | None) -> dict[Path, Any]:
+    """The leaves under a variable, which may leave out indices and its first parents."""
+    if variable is None:
+        return leaves
+    wanted = steps(variable)
+
+    def starts(words: list[str]) -> bool:
+        return words[: len(wanted)] == wanted
+
+    def spellings(path: Path) -> list[list[str]]:
+        return [
+            steps(dotted(path)),
+            steps(".".join(map(str, path))),
+            steps(".".join(shape_of(path))),
+        ]
+
+    for matches in (
+        lambda p: any(map(starts, spellings(p))),
+        lambda p: any(starts(steps(dotted(p))[k:]) for k in range(len(p))),
+    ):
+        if inside := {path: leaf for path, leaf in leaves.items() if matches(path)}:
+            return inside
+    raise ValueError(f"It has no variable {variable!r}, only {contents(leaves)}.")
+
+
+def shape_of(path: Path) -> Path:
+    if any(isinstance(part, tuple) for part in path):
+        return tuple("*" if isinstance(part, tuple) else part for part in path)
+    return tuple(re.sub(r"[0-9]+[a-z]?(?![a-z])", "#", part) for part in path)
+
+
+def dotted(path: Path) -> str:
+    return ".".join(part for part in path if isinstance(part, str))
+
+
+def steps(name: str) -> list[str]:
+    return re.findall(r"[^./{}()\[\],*]+", name.replace(", ", ","))
+
+
+def contents(leaves: dict[Path, Any]) -> str:
+    shapes = {dotted(path): getattr(leaf, "shape", "(text)") for path, leaf in leaves.items()}
+    return (
+        listing((f"{name} {shape}" for name, shape in shapes.items() if "@" not in name), 20)
+        or "nothing"
+    )
+
+
+def is_vector(leaf: Any) -> bool:
+    return (
+        hasattr(leaf, "shape")
+        and not issparse(leaf)
+        and (leaf.size == 0 or leaf.size == max(leaf.shape, default=1))
+    )
+
+
+def is_matrix(leaf: Any) -> bool:
+    return getattr(leaf, "ndim", 0) in (2, 3) and not is_vector(leaf)
+
+
+def flat_values(leaf: Any) -> Array:
+    return widened(np.asarray(leaf).ravel())
+
+
+def unit_of(leaf: Any) -> str | None:
+    return unit_in(getattr(leaf, "unit", None) or "")
+
+
+def is_sorted(leaf: Any) -> bool:
+    return (
+        leaf.dtype.kind != "b"
+        and leaf.size < 5e7
+        and bool((np.diff(flat_values(leaf).astype(float)) >= 0).all())
+    )
+
+
+def looks_binned(leaf: Any) -> bool:
+    if issparse(leaf):
+        return True
+    return leaf.dtype.kind == "b" or (
+        leaf.size < 2**28
+        and layouts.is_binned(np.asarray(leaf).reshape(leaf.shape[0], -1)[:, :2000])
+    )

@@ -1,0 +1,74 @@
+from functools import partial
+
+import h5py
+import pytest
+import xarray as xr
+
+import gibbsnb as gb
+from tests.io.examples import EXAMPLES, FIXTURES
+
+
+def assert_same(found, expected, compare):
+    assert type(found) is type(expected)
+    if isinstance(expected, gb.Gibbs):
+        assert (found.neurons, found.memory) == (expected.neurons, expected.memory)
+        for ask in (
+            lambda m: m.coefficients,
+            lambda m: m.events,
+            lambda m: m.block_probabilities(2),
+            gb.Gibbs.pressure,
+        ):
+            compare(ask(found), ask(expected))
+    elif isinstance(expected, gb.Fit | gb.NetworkFit):
+        assert found.converged == expected.converged
+        assert found.settings.items() <= expected.settings.items()
+        for name in ("model", "summary", "raster", "stderr", "distance"):
+            assert_same(getattr(found, name, None), getattr(expected, name, None), compare)
+    elif hasattr(expected, "parameters"):
+        assert repr(found) == repr(expected)
+        compare(found.parameters, expected.parameters)
+        assert found.sample(300, seed=0).equals(expected.sample(300, seed=0))
+    elif expected is not None:
+        compare(found, expected)
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_a_round_trip_changes_nothing(name, tmp_path):
+    gb.save(original := EXAMPLES[name](), tmp_path / "a.nc")
+    assert_same(gb.load(tmp_path / "a.nc"), original, xr.testing.assert_identical)
+    with h5py.File(tmp_path / "a.nc") as file:
+        assert (file.attrs["gibbsnb_format"], file.attrs["gibbsnb_version"]) == (1, gb.__version__)
+    assert (FIXTURES / "1" / f"{name}.nc").exists()
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_files_of_every_release_still_open(path):
+    assert_same(
+        gb.load(path), EXAMPLES[path.stem](), partial(xr.testing.assert_allclose, atol=1e-4)
+    )
+
+
+def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
+    gb.save(raster := EXAMPLES["raster"](), path := tmp_path / "a.nc")
+    with pytest.raises(TypeError, match="unwritable"):
+        gb.save(raster.assign_attrs(unwritable=object()), path)
+    assert list(tmp_path.iterdir()) == [path]
+    xr.testing.assert_identical(gb.read_raster(path), raster)
+
+
+def test_what_cannot_be_loaded_or_saved(tmp_path):
+    gb.save(EXAMPLES["lif"](), path := tmp_path / "a.nc")
+    with h5py.File(path, "a") as file:
+        file.attrs.update(gibbsnb_format=99, gibbsnb_version="9.0")
+    with pytest.raises(ValueError, match="format version 99, from gibbsnb 9.0"):
+        gb.load(path)
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(ValueError, match="truncated"):
+        gb.load(path)
+    EXAMPLES["raster"]().to_netcdf(path)
+    with pytest.raises(ValueError, match="not written by save"):
+        gb.load(path)
+    with pytest.raises(ValueError, match="never runs code"):
+        gb.save(gb.GalvesLocherbach([[1]], [1], lambda u: 0.5), path)
