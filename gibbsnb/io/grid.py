@@ -25,7 +25,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?|[0-9]*[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r'\s*"?(#(?!N/A)|%|//)')
 _PADDING = " \t\xa0\u200b\u202f\ufeff"
@@ -64,6 +64,11 @@ class Grid:
         """One line's cells."""
         if '"' not in line:
             return line.split() if self.delimiter == " " else line.split(self.delimiter)
+        if (
+            re.search(rf'(^|{re.escape(self.delimiter)}) *"([^"]|"")*$', line)
+            and line.count('"') % 2
+        ):
+            raise ValueError(f"A quoted cell does not end on its line: {line[:80]!r}.")
         return next(csv.reader([line.strip(" ")], delimiter=self.delimiter, skipinitialspace=True))
 
     def words(self, row: int) -> list[str]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._support import checks
+from .._support.messages import listing, warn
 from .._support.types import Array, Label
 from ..spikes import long_table
 from .found import Options, OtherKindError, Times
@@ -47,7 +48,12 @@ def interpret(
                 matrix[:, found["trial"]] if "trial" in found else None,
             )
         )
+    if names and not options.layout and any(map(long_table.is_neuron, names)):
+        raise ValueError(f"It has a column of unit labels, but none of times: {listing(names)}.")
     trains = matrix.T if layout == "columns" else matrix
+    holes = np.isnan(trains[:, :-1]) & ~np.isnan(trains[:, 1:])
+    if holes.any():
+        warn(f"{holes.sum()} gaps among the spike times of a unit were skipped.")
     if layout == "rows":
         names = None
         if _numbered(matrix):
@@ -106,9 +112,9 @@ def _layout(matrix: Array, names: list[Label] | None, ragged: bool) -> str:
 
 
 def _rising(trains: Array) -> bool:
-    """Whether each list is sorted, with any padding at its end alone."""
+    """Whether each list is sorted, with its padding at the end."""
     holes = np.isnan(trains)
-    return not (holes[:, :-1] & ~holes[:, 1:]).any() and all(
+    return (holes[:, :-1] & ~holes[:, 1:]).mean() < 0.05 and all(
         (np.diff(unpadded(t)) >= 0).all() for t in trains
     )
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._support.messages import warn
 from .._support.types import Array
+from ..spikes.times import unit_in
 from .grid import NUMBER, TEXT, Grid
 
 SEARCHED_ROWS = 2000
@@ -70,16 +71,33 @@ def data_rows(grid: Grid) -> tuple[Array, bool]:
 
 
 def column_names(grid: Grid, rows: Array, width: int) -> list[str] | None:
-    """The line above the data, if it can name every column."""
-    names = grid.words(rows[0] - 1) if rows[0] else []
-    names = rejoined(names) if grid.delimiter == " " and names else names
-    fits = len(names) == width or (
-        len(names) > width
-        and grid.delimiter != " "
-        and all(names[1:])
-        and (width > 1 or np.diff(grid.starts)[rows].max() > 1)
-    )
+    """The line above the data, if it can name every column. Units may have a line between."""
+
+    def line(row: int) -> list[str]:
+        words = grid.words(row) if row >= 0 else []
+        return rejoined(words) if grid.delimiter == " " and words else words
+
+    names, higher = line(rows[0] - 1), line(rows[0] - 2)
+    if len(higher) == width and names and is_units_row(names):
+        units = [unit_in(word) for word in names] + [None] * width
+        names = [
+            f"{name} ({unit})" if unit else name for name, unit in zip(higher, units, strict=False)
+        ]
+    elif len(names) == width > 1:
+        values = grid.block(rows[:1] - 1)[0]
+        numbers = values[~np.isnan(values)]
+        if len(numbers) and (
+            len(higher) == width or (numbers % 1).any() or len(set(names)) < width
+        ):
+            raise grid.fault(rows[0] - 1, "mixes text and numbers unlike the other lines.")
+    delimited = grid.delimiter != " " and np.diff(grid.starts)[rows].max() > 1
+    fits = len(names) == width or (len(names) > width and delimited and all(names[1:]))
     return names if fits and len(set(names)) == len(names) else None
+
+
+def is_units_row(words: list[str]) -> bool:
+    """Whether a line under a header gives units, as `(ms)` or `mV` do."""
+    return any(re.fullmatch(r"[(\[].*[)\]]|[mµu]?[sV]|secs?|seconds", word) for word in words)
 
 
 def trimmed(matrix: Array) -> Array:

@@ -11,7 +11,7 @@ from ..spikes.times import unit_in
 from . import layouts
 from .found import Options, OtherKindError, Times
 from .grid import EMPTY, NUMBER, TEXT, Grid
-from .text_body import SEARCHED_ROWS, rejoined
+from .text_body import SEARCHED_ROWS, is_units_row, rejoined
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|count)\b", re.I)
 
@@ -56,7 +56,7 @@ def read_long(grid: Grid, names: list[str], first: int, options: Options) -> tup
     found = long_table.roles(names, options.columns)
     rows, unit = np.arange(first, len(grid)), unit_in(names[found["time"]])
     cells, _, kinds = grid.column(found["time"], rows)
-    if kinds[0] == TEXT and unit_in(cells[0]):  # a second header row, of units
+    if kinds[0] != NUMBER and is_units_row(grid.words(first)):
         unit, rows = unit or unit_in(cells[0]), rows[1:]
     rows = _without_footer(grid, rows, found["time"])
     cells, times, kinds = grid.column(found["time"], rows)

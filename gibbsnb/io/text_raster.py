@@ -9,22 +9,15 @@ from .._support.types import Array
 from ..spikes import long_table
 from ..spikes.times import PER_SECOND, unit_in
 from .found import Matrix, Options, OtherKindError
-from .grid import NUMBER, Grid, read_lines
+from .grid import NUMBER, Grid, digit_rows, read_lines
 from .text_body import column_names, data_rows, trimmed
 
 
 def read_matrix(path: Path, options: Options) -> Matrix:
     """A table of binned spikes, perhaps with names and a column of times."""
     lines, _ = read_lines(path, options)
-    filled = [line.strip() for line in lines if line.strip()]
-    if (
-        filled
-        and len(filled[0]) > 1
-        and all(len(x) == len(filled[0]) and not x.strip("01") for x in filled)
-    ):
-        return Matrix(
-            np.frombuffer("".join(filled).encode(), np.uint8).reshape(len(filled), -1) - 48
-        )
+    if (digits := digit_rows(lines)) is not None:
+        return Matrix(digits)
     grid = Grid(lines, options.decimal)
     if not (grid.kinds == NUMBER).any():
         raise ValueError("It holds no numbers, so no raster.")
@@ -33,6 +26,8 @@ def read_matrix(path: Path, options: Options) -> Matrix:
     names = column_names(grid, rows, matrix.shape[1])
     if names is None and not labelled and len(matrix) > 1 and _is_numeric_header(matrix):
         names, rows, matrix = grid.words(rows[0]), rows[1:], matrix[1:]
+    if names and len(names) > matrix.shape[1]:
+        raise ValueError(f"Its column {names[-1]!r} has no values.")
     first, seconds = names[0] if names else None, None
     index = first is not None and (
         long_table.is_time(first) or long_table.bare(first) in ("", "bin", "index", "unnamed0")

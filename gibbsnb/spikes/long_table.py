@@ -147,9 +147,8 @@ def natural(label: object) -> list[tuple[int, Any]]:
 
 def tidy_labels(values: Sequence[Any]) -> list[Label]:
     """Integers if all are whole numbers, else strings."""
-    words = [
-        (v.decode(errors="replace") if isinstance(v, bytes) else str(v)).strip() for v in values
-    ]
+    texts = (v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values)
+    words = [" ".join(text.split()) for text in texts]
     if all(re.fullmatch(r"[+-]?[0-9]{1,18}([.,]0*)?", word) for word in words):
         return [int(re.split("[.,]", word)[0]) for word in words]
     return list(words)
@@ -165,6 +164,8 @@ def _labels(column: Any) -> tuple[Array, list[Label]]:
     labels = sorted(
         set(tidy), key=lambda label: natural(label) if isinstance(label, str) else [(0, label)]
     )
+    if len({str(label).casefold() for label in labels}) < len(labels):
+        warn(f"Some labels differ only in letter case, and were kept apart: {listing(labels)}.")
     place = {label: k for k, label in enumerate(labels)}
     return np.array([place[label] for label in tidy], np.int64)[index], labels
 
