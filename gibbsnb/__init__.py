@@ -19,7 +19,9 @@ from .analysis.response import (
     preferred_stimulus,
     waveform,
 )
-from .fitting.maxent import fit, fit_averages
+from .analysis.scans import bootstrap, random_groups, scan
+from .fitting.averages import fit_averages
+from .fitting.maxent import fit
 from .fitting.result import Fit
 from .io.read import read_raster, read_spikes
 from .io.store import load, save
@@ -52,6 +54,7 @@ __all__ = [
     "as_raster",
     "bin_spikes",
     "block",
+    "bootstrap",
     "datasets",
     "fit",
     "fit_averages",
@@ -64,6 +67,7 @@ __all__ = [
     "plot",
     "predict_response",
     "preferred_stimulus",
+    "random_groups",
     "random_weights",
     "rate_drift",
     "read_raster",
@@ -71,6 +75,7 @@ __all__ = [
     "rebin",
     "response_kernel",
     "save",
+    "scan",
     "spike",
     "susceptibility_modes",
     "synchrony",

@@ -12,6 +12,7 @@ from .types import Array
 NATS = "nats/bin"
 
 _AXES = {
+    "bin_width": {"long_name": "bin width"},
     "block": {"long_name": "block index"},
     "count": {"long_name": "neurons firing together"},
     "frequency": {"long_name": "frequency", "units": "cycles/bin"},

@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from html import escape
 from pathlib import Path
 from types import FrameType
@@ -10,8 +12,24 @@ from types import FrameType
 _PACKAGE = str(Path(__file__).parents[1])
 
 
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Keep this thread's warnings in a list. `warnings.catch_warnings` is not per thread."""
+    token = _notes.set(notes := list[str]())
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `UserWarning` from the first frame outside the package."""
+    if (notes := _notes.get()) is not None:
+        notes.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

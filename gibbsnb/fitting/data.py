@@ -16,7 +16,7 @@ class Data:
 
     def __init__(self, raster: xr.DataArray, features: Features, memory: int) -> None:
         self.features, self.windows = features, Windows(raster, memory)
-        self._raster, self.count = raster, self.windows.count
+        self.raster, self.count = raster, self.windows.count
         totals = self.windows.totals(features)
         self.averages, errors = self.windows.average(totals)
         self.deviations = self.windows.deviations(totals)
@@ -26,30 +26,29 @@ class Data:
         """The model's misfit in standard errors of the data."""
         return (predicted - self.averages) / self.errors
 
-    def covariance(self) -> Array:
-        """The data's own version of χ: within a bin, or with memory over stretches of 64 bins."""
+    def covariance(self, stretch: int = 64) -> Array:
+        """The data's own version of χ, in single precision. With memory it sums over a stretch."""
         if self.windows.memory == 0:
-            second = self.windows.coincidences(self.features.placed) / self.count
-            second = self.features.weights @ (self.features.weights @ second).T
-            matrix = second - np.outer(self.averages, self.averages)
-        else:
-            short = Windows(self._raster, self.windows.memory, 64)
-            deviations = np.nan_to_num(short.deviations(short.totals(self.features)))
-            matrix = deviations @ deviations.T
-        matrix[np.diag_indices_from(matrix)] += 1 / self.count
-        return matrix
+            return self.windows.covariance(self.features)
+        return long_run_covariance(self.raster, self.features, self.windows.memory, stretch)
 
-    def coefficient_errors(self, solve: Solve, ridge: float) -> tuple[Array, Array]:
+    def coefficient_errors(
+        self, solve: Solve, ridge: float, diagonal: Array | None = None
+    ) -> tuple[Array, Array]:
         """Standard errors by the sandwich χ⁻¹ Σ χ⁻¹ / T, and which coefficients the prior sets.
 
         An event that never happened has no scatter, which the sandwich would read as certainty.
-        Where the prior matters, the error is therefore at least the posterior's width.
+        Where the prior matters, the error is therefore at least the posterior's width. If χ is too
+        large to invert, its `diagonal` stands in for that.
         """
         sandwich = np.square(solve(self.deviations)).sum(axis=1) / self.count
-        posterior = np.diag(solve(np.eye(len(self.averages)))) / self.count
-        held = ridge * self.count * posterior > 0.03
-        variance = np.where(held, np.fmax(sandwich, posterior + 0 * sandwich), sandwich)
-        return np.sqrt(variance), held & (posterior > 1)
+        inverse = (
+            np.diag(solve(np.eye(len(sandwich)))) if diagonal is None else 1 / (diagonal + ridge)
+        )
+        posterior, held = inverse / self.count, ridge * inverse > 0.03
+        return np.sqrt(np.where(held, np.maximum(sandwich, posterior), sandwich)), held & (
+            posterior > 1
+        )
 
     def warn_if_degenerate(self, loose: Array) -> None:
         """Name whatever has no finite maximum-likelihood coefficient."""
@@ -83,6 +82,33 @@ class Data:
                 f"In this raster, {'; '.join(problems)}. The prior (prior_sd) keeps their "
                 "coefficients finite, and sets their size."
             )
+
+
+def long_run_covariance(
+    raster: xr.DataArray, features: Features, memory: int, stretch: int
+) -> Array:
+    """The covariance of sums over stretches of bins, per bin, taken a part at a time."""
+    matrix, total, count = np.zeros((len(features),) * 2, np.float32), np.zeros(len(features)), 0
+    dim = "trial" if raster.sizes.get("trial", 1) >= 8 else "time"
+    n_parts = -(-raster.size // raster.sizes["neuron"] * len(features) // (stretch * 2**23))
+    for part in np.array_split(
+        np.arange(raster.sizes[dim]),
+        min(n_parts, max(1, raster.sizes[dim] // (1 if dim == "trial" else 999))),
+    ):
+        windows = Windows(raster.isel({dim: part}), memory)
+        length = min(stretch, windows.count)
+        sums = np.zeros((len(features.terms), windows.count // length), np.float32)
+        for row, term in zip(sums, features.placed, strict=True):
+            row += np.bincount(windows.where(term) // length, minlength=len(row))[: len(row)]
+        sums = (
+            sums
+            if features.of_terms() is features
+            else (features.weights @ sums).astype(np.float32)
+        )
+        matrix += sums @ sums.T
+        total, count = total + sums.sum(axis=1, dtype=float), count + length * sums.shape[1]
+    matrix -= np.outer(total, total) * (length / count)
+    return matrix / np.float32(count)
 
 
 def independent_start(features: Features, averages: Array, least: float) -> Array:

@@ -1,24 +1,29 @@
-"""The exponential family of a list of observables, on the table engine."""
+"""The exponential family of a list of observables, on each exact engine, and its fit."""
+
+import numpy as np
 
 from .._support import memory as guard
 from .._support.types import Array
 from ..kernels.jit import one_blas_pool
-from ..measures import covariances, tables
+from ..measures import covariances, engines, split_engine, tables
 from ..measures.chain import Chain, Warm
+from ..measures.gibbs import Gibbs
+from ..measures.potential import SparsePotential
 from ..observables.features import Features
+from .data import long_run_covariance
 
 MOST_CONSTRAINTS = 20_000
 
 
-def require_constraints(count: int) -> None:
-    """Refuse more constraints than Newton's method can hold."""
+def require_constraints(count: int, bytes_each: int = 40) -> None:
+    """Refuse more constraints than a matrix over all their pairs can hold."""
     job, advice = f"A fit of {count:,} constraints", "Use a smaller family, or fewer neurons."
     if count > MOST_CONSTRAINTS:
         raise guard.TooLargeError(
             f"{job} is too large: their susceptibility alone takes {guard.size(8 * count**2)} "
             f"of memory, and the limit is {MOST_CONSTRAINTS:,} constraints. {advice}"
         )
-    guard.require(40 * count**2, job, advice)
+    guard.require(bytes_each * count**2, job, advice)
 
 
 class TableFamily:
@@ -49,3 +54,56 @@ class TableFamily:
 
     def hessian(self) -> Array:
         return covariances.susceptibility(self._chain, self._features)
+
+    def final_hessian(self) -> Array:
+        """χ for the standard errors."""
+        return self.hessian()
+
+
+class SplitFamily:
+    """Pairwise terms on the split-sum engine."""
+
+    def __init__(self, features: Features, memory: int) -> None:
+        n = len(features.neurons)
+        split_engine.require(n, memory)
+        self._features, self._memory, self._solved = features, memory, None
+        sites = np.array([(term.spikes * 2)[:2] or (0, 0) for term in features.placed])
+        self._index: Any = sites[:, 0] % n, sites[:, 1] % n, np.ptp(sites // n, axis=1)
+        self._constant = np.array([not term.spikes for term in features.placed])
+        self.steps_per_hessian = 10**6 if memory else 20
+
+    def evaluate(self, coefficients: Array) -> tuple[float, Array]:
+        n, weights = len(self._features.neurons), self._features.weights
+        self._coefficients, values = coefficients, weights.T @ coefficients
+        couplings = np.zeros((n, n, self._memory + 1))
+        np.add.at(couplings, self._index, values * ~self._constant)
+        fields = np.diag(couplings[..., 0]).copy()
+        couplings[..., 0] += couplings[..., 0].T - 2 * np.diag(fields)
+        self._solved = solved = split_engine.solve(fields, couplings, self._solved)
+        means = np.where(self._constant, 1.0, np.atleast_3d(solved.pair_moments())[self._index])
+        return solved.pressure + values @ self._constant, weights @ means
+
+    def hessian(self) -> Array:
+        return split_engine.triangle_susceptibility(self._solved, self._features)  # type: ignore[arg-type]
+
+    def final_hessian(self) -> Array:
+        """With memory, χ would take a Poisson equation per term. The table or a sample gives it."""
+        features = self._features
+        if not self._memory:
+            return self.hessian()
+        if len(features.neurons) <= 12 and tables.holds(len(features.neurons), 1):
+            table = TableFamily(features, 1)
+            table.evaluate(self._coefficients)
+            return table.hessian()
+        model = Gibbs._of(SparsePotential.of_features(features, self._coefficients, 1)).using(
+            "monte-carlo"
+        )
+        return long_run_covariance(model.sample(256, 4096, seed=0), features, 1, 85).astype(float)
+
+
+def family_for(features: Features, memory: int, asked: bool) -> TableFamily | SplitFamily | None:
+    """The fastest exact family. If there is none: an error if one was asked for, else None."""
+    n = len(features.neurons)
+    if features.is_pairwise and n * (memory + 1) >= 18 and engines.splits(n, memory, asked):
+        return SplitFamily(features, memory)
+    return TableFamily(features, memory) if asked or tables.holds(n, memory) else None

@@ -9,10 +9,12 @@ The last term, a Gaussian prior, is there for data alone, and T counts their win
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.sparse.linalg import lsqr
 
 from .._support import checks
 from .._support.messages import listing, warn
@@ -20,24 +22,19 @@ from .._support.progress import Progress
 from .._support.types import Label, Seed
 from ..kernels import newton
 from ..kernels.jit import one_blas_pool
-from ..measures import tables
 from ..measures.gibbs import Gibbs
 from ..measures.potential import SparsePotential
 from ..observables import families
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list
-from ..observables.terms import label_order
 from ..spikes.raster import as_raster, neurons_of
+from . import approximate
 from .data import Data, independent_start
-from .exact import TableFamily, require_constraints
-from .result import Fit, summarise
+from .exact import SplitFamily, TableFamily, family_for, require_constraints
+from .report import report
+from .result import Fit, Outcome, summarise
 
-METHODS = ("auto", "exact")
-_ADVICE = {
-    "iteration limit": "Raise max_iterations.",
-    "interrupted": "The model is the best one so far.",
-    "stalled": "Lower prior_sd, or remove constraints that repeat others.",
-}
+METHODS = ("auto", "exact", "monte-carlo", "pseudo-likelihood")
 
 
 def fit(
@@ -48,7 +45,9 @@ def fit(
     prior_sd: float = 10.0,
     seed: Seed = None,
     *,
-    max_iterations: int = 500,
+    start: Gibbs | Fit | None = None,
+    max_iterations: int | None = None,
+    tolerance: float = 1.0,
     progress: bool = True,
 ) -> Fit:
     """Fit the maximum-entropy model that matches a raster's averages.
@@ -69,14 +68,24 @@ def fit(
     memory
         D, in bins. A list of observables brings its own, if that is longer.
     method
-        "auto" or "exact".
+        - "auto": exact if N(D+1) ≤ 26, for Ising to N = 33, and for pairwise with memory 1 to
+          N = 14; else Monte Carlo. `Fit.method` says which;
+        - "exact": those last two go on to 36 and 16;
+        - "monte-carlo";
+        - "pseudo-likelihood": quick, but it matches the averages only if the model is right.
     prior_sd
         The standard deviation of a Gaussian prior on each coefficient. The default moves a
         count by about 0.05 events, and keeps a pair that never fires together finite.
     seed
-        Unused by exact fits, which draw nothing.
+        For Monte Carlo. It gives the same fit on any number of threads.
+    start
+        An earlier model or fit to resume from.
     max_iterations
-        When to give up; the fit then warns, and `converged` is False.
+        When to give up; the fit then warns, and `converged` is False. The stop button does the
+        same, and either way the model is the best one so far.
+    tolerance
+        A fit that is not exact has converged if fresh chains, from silent, dense and data starts,
+        each give a root-mean-square z of at most this.
     progress
         Whether a slow fit shows a bar.
 
@@ -90,106 +99,43 @@ def fit(
     raster = as_raster(raster)
     checks.choice("method", method, METHODS)
     prior_sd = checks.positive("prior_sd", prior_sd)
-    max_iterations = checks.integer("max_iterations", max_iterations)
+    limit = None if max_iterations is None else checks.integer("max_iterations", max_iterations)
+    tolerance = checks.positive("tolerance", tolerance)
     name, features, memory = _constraints(constraints, neurons_of(raster), memory)
-    data = Data(raster, features, memory)
-    family = TableFamily(features, memory)
-    ridge = 1 / (prior_sd**2 * data.count)
-    start = independent_start(features, data.averages, 0.5 / data.count)
-    with Progress("Fitting", show=progress) as bar, one_blas_pool():
-        guess = data.covariance() if family.steps_per_hessian > 12 else None
-        # The tolerance leaves each coefficient within 1e-5 standard errors of the optimum.
-        found = newton.minimise(
-            family,
-            data.averages,
-            ridge,
-            start,
-            1e-10 / data.count,
-            max_iterations,
-            bar,
-            first_hessian=guess,
-        )
-        if found.outcome in ("stalled", "interrupted"):
-            family.evaluate(found.coefficients)
-        stderr, loose = data.coefficient_errors(newton.factorise(family.hessian(), ridge), ridge)
-    data.warn_if_degenerate(loose)
+    family = (
+        family_for(features, memory, method == "exact") if method in ("auto", "exact") else None
+    )
+    settings: dict[str, Any] = {"constraints": name, "memory": memory, "prior_sd": prior_sd}
+    with Progress("Fitting", show=progress) as bar:
+        data = Data(raster, features, memory)
+        ridge, first = 1 / (prior_sd**2 * data.count), _start(start, data)
+        if family is not None:
+            settings["method"] = "exact"
+            found = _exact(family, data, ridge, first, 500 if limit is None else limit, bar)
+        else:
+            settings |= {
+                "method": "monte-carlo" if method == "auto" else method,
+                "tolerance": tolerance,
+            }
+            settings |= {"seed": int(seed)} if isinstance(seed, int | np.integer) else {}
+            job = approximate.Job(data, ridge, np.random.default_rng(seed), limit, tolerance, bar)
+            by = job.by_pseudo_likelihood if method == "pseudo-likelihood" else job.by_monte_carlo
+            found = by(first, start is not None)
+    data.warn_if_degenerate(found.loose)
+    if not found.converged:
+        warn(found.message)
     summary = summarise(
         features,
-        "exact",
+        "exact" if family else "monte-carlo",
         coefficient=found.coefficients,
-        stderr=stderr,
+        stderr=found.stderr,
         observed=data.averages,
         predicted=found.means,
         z=data.z(found.means),
     )
     model = Gibbs._of(SparsePotential.of_features(features, found.coefficients, memory))
-    settings = {"constraints": name, "memory": memory, "method": "exact", "prior_sd": prior_sd}
-    return Fit(model, found.outcome == "converged", summary, settings, _report(found), raster)
-
-
-def fit_averages(
-    averages: Mapping[Observable, float],
-    neurons: Iterable[Label] | None = None,
-    *,
-    max_iterations: int = 500,
-    progress: bool = True,
-) -> Fit:
-    """Fit the maximum-entropy model with given averages, exactly and with no prior.
-
-    Parameters
-    ----------
-    averages
-        Each observable's average. Values that no stationary spike train has are an error.
-    neurons
-        Labels; by default those in the observables, sorted.
-    max_iterations, progress
-        As in `fit`.
-
-    Examples
-    --------
-    The example of review §2.6, whose coefficients are ∓log 16:
-
-    >>> a, b = gb.spike(2) * gb.spike(1, lag=1), gb.spike(1) * gb.spike(2, lag=1)
-    >>> gb.fit_averages({a: 0.1, b: 0.4}).summary["coefficient"].values.round(4)
-    array([-2.7726,  2.7726])
-    """
-    if not isinstance(averages, Mapping):
-        raise TypeError(f"averages must be a dict from observable to value, got {averages!r}.")
-    observables = as_list(list(averages), "averages")[0]
-    targets = np.array([checks.number(f"The average of {f}", m) for f, m in averages.items()])
-    if neurons is None:
-        neurons = sorted({k for f in observables for k in f.neurons}, key=label_order)
-    features = Features(observables, checks.labels(neurons))
-    family = TableFamily(features, features.memory)
-    _check_ranges(features, targets)
-    start = independent_start(features, targets, 1e-12)
-    with Progress("Fitting", show=progress) as bar, one_blas_pool():
-        # For possible averages the objective is at least their entropy, so at least 0.
-        limit = checks.integer("max_iterations", max_iterations)
-        found = newton.minimise(family, targets, 0.0, start, 1e-22, limit, bar, floor=-1e-9)
-    if found.outcome == "below floor":
-        size = np.abs(found.coefficients - start)
-        raise ValueError(
-            "These averages are impossible together: no stationary spike train has them. "
-            f"The conflict involves {listing(features.labels[size > 0.1 * size.max()])}."
-        )
-    converged = found.outcome != "interrupted" and np.allclose(found.means, targets, 1e-8, 1e-13)
-    runaway = _runaway(family, found.coefficients) if converged else np.zeros(len(targets), bool)
-    if runaway.any():
-        warn(
-            message := "These averages lie on the edge of the possible: they forbid some blocks, "
-            f"so the coefficients of {listing(features.labels[runaway])} have no finite value. "
-            "The model meets the averages to rounding, but the size of those is arbitrary."
-        )
-    else:
-        found = found._replace(outcome="converged" if converged else _failure(found.outcome))
-        message = _report(found)
-    summary = summarise(
-        features, "exact", coefficient=found.coefficients, observed=targets, predicted=found.means
-    )
-    model = Gibbs._of(SparsePotential.of_features(features, found.coefficients))
-    settings = {"constraints": "averages", "memory": features.memory, "method": "exact"}
-    return Fit(model, converged and not runaway.any(), summary, settings, message)
+    model = model.using("exact") if method == "exact" else model
+    return Fit(model, found.converged, summary, settings, found.message, raster)
 
 
 def _constraints(
@@ -204,8 +150,7 @@ def _constraints(
                 f'The "{name}" family has no memory, so memory={memory} is unused. Try "pairwise".'
             )
             memory = 0
-        tables.require(len(neurons), memory)
-        require_constraints(families.size(name, len(neurons), memory))
+        require_constraints(families.size(name, len(neurons), memory), 5)
         return name, Features(families.family(name, neurons, memory), neurons), memory
     observables = as_list(constraints, "constraints")[0]
     if repeated := [f for f, times in Counter(observables).items() if times > 1]:
@@ -220,42 +165,52 @@ def _constraints(
     return "custom", features, max(memory, features.memory)
 
 
-def _check_ranges(features: Features, targets: np.ndarray) -> None:
-    """Refuse an average outside the values that its terms can add up to."""
-    constant = np.array([not term.events for term in features.terms], dtype=float)
-    weights = features.weights
-    lows = weights.minimum(0) @ (1 - constant) + weights @ constant
-    highs = weights.maximum(0) @ (1 - constant) + weights @ constant
-    for label, target, low, high in zip(features.labels, targets, lows, highs, strict=True):
-        if not low <= target <= high:
-            raise ValueError(
-                f"The average {target} of {label} is impossible: it lies in [{low:g}, {high:g}]."
-            )
-
-
-def _runaway(family: TableFamily, coefficients: np.ndarray) -> np.ndarray:
-    """The coefficients that can go on growing without changing any average."""
-    family.evaluate(coefficients)
-    values, vectors = np.linalg.eigh(family.hessian())
-    flat = vectors[:, values < 1e-13]
-    direction = flat @ (flat.T @ coefficients)
-    family.evaluate(np.zeros_like(coefficients))
-    # Constraints that merely repeat others are flat at h = 0 too.
-    redundant = direction @ family.hessian() @ direction < 1e-6
-    return (np.abs(direction) > 1) & ~redundant
-
-
-def _failure(outcome: str) -> str:
-    return "stalled" if outcome == "converged" else outcome
-
-
-def _report(found: newton.Optimum) -> str:
-    """Say how a descent ended, with a warning unless it converged."""
-    if found.outcome == "converged":
-        return f"The optimum was reached in {found.iterations} iterations."
-    message = (
-        f"The fit did not converge ({found.outcome} after {found.iterations} iterations). "
-        + _ADVICE[found.outcome]
+def _start(start: Gibbs | Fit | None, data: Data) -> np.ndarray:
+    """Independent neurons, or an earlier model's coefficients where it has the same terms."""
+    features = data.features
+    if start is None:
+        return independent_start(features, data.averages, 0.5 / data.count)
+    model = start.model if isinstance(start, Fit) else start
+    if not isinstance(model, Gibbs):
+        raise TypeError(f"start must be a Gibbs or a Fit, got {start!r}.")
+    checks.positions(model.neurons, features.neurons)
+    known = dict(model._potential.items())
+    values = np.array([known.pop(term, 0.0) for term in features.terms])
+    values[values == -np.inf] = -30.0
+    if extra := [term.label() for term, value in known.items() if value and term.events]:
+        warn(f"start has terms that are no constraints here, and were left out: {listing(extra)}.")
+    return (
+        values
+        if features.of_terms() is features
+        else lsqr(features.weights.T, values, atol=1e-14, btol=1e-14)[0]
     )
-    warn(message)
-    return message
+
+
+def _exact(
+    family: TableFamily | SplitFamily,
+    data: Data,
+    ridge: float,
+    start: np.ndarray,
+    limit: int,
+    bar: Progress,
+) -> Outcome:
+    with one_blas_pool():
+        guess = (
+            data.covariance() + np.eye(len(start)) / data.count
+            if family.steps_per_hessian > 12
+            else None
+        )
+        # The tolerance leaves each coefficient within 1e-5 standard errors of the optimum, or
+        # 1e-3 where there is no χ for Newton's last, quick steps.
+        tolerance = (1e-10 if family.steps_per_hessian < 1000 else 1e-6) / data.count
+        found = newton.minimise(
+            family, data.averages, ridge, start, tolerance, limit, bar, first_hessian=guess
+        )
+        errors = np.full(len(start), np.nan), np.zeros(len(start), bool)
+        if found.outcome != "interrupted":
+            if found.outcome == "stalled":
+                family.evaluate(found.coefficients)
+            errors = data.coefficient_errors(newton.factorise(family.final_hessian(), ridge), ridge)
+    return Outcome(
+        found.coefficients, found.means, *errors, found.outcome == "converged", report(found)
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import product
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,6 +22,17 @@ _COLUMNS = {
     "predicted": "average in the model",
     "z": "(predicted − observed) / standard error of observed",
 }
+
+
+class Outcome(NamedTuple):
+    """What each method of fitting finds."""
+
+    coefficients: Array
+    means: Array
+    stderr: Array
+    loose: Array  # which coefficients the prior sets
+    converged: bool
+    message: str
 
 
 class Fit:

@@ -12,6 +12,7 @@ from scipy.special import expit, ndtr
 from .._support import checks
 from .._support.types import Array
 from ..measures.dense import DensePotential
+from ..measures.engines import Settings
 from ..measures.gibbs import Gibbs
 from ..measures.potential import Law, SparsePotential
 from ..networks.galves_locherbach import PROBED_LAGS, GalvesLocherbach
@@ -31,7 +32,7 @@ def from_gibbs(model: Gibbs) -> xr.Dataset:
     data = xr.Dataset(
         {"coefficient": ("monomial", potential.values)},
         {"neuron": list(model.neurons)},
-        {"memory": model.memory},
+        {"memory": model.memory, **model._settings._asdict()},
     )
     if isinstance(potential, DensePotential):
         data = data.assign(
@@ -61,6 +62,7 @@ def to_gibbs(data: xr.Dataset) -> Gibbs:
     """Undo `from_gibbs`."""
     neurons, memory = checks.labels(data["neuron"]), int(data.attrs["memory"])
     values = data["coefficient"].values
+    settings = Settings(data.attrs["method"], int(data.attrs["n_bins"]), int(data.attrs["seed"]))
     if "mask" in data:
         law = (
             Law(data["log_transitions"].values, float(data["pressure"]))
@@ -70,7 +72,8 @@ def to_gibbs(data: xr.Dataset) -> Gibbs:
         return Gibbs._of(
             DensePotential(
                 neurons, memory, data["mask"].values, values, data["whole"].values == 1, law
-            )
+            ),
+            settings,
         )
     parts: list[dict[tuple[int, int], list[Any]]] = [defaultdict(list) for _ in values]
     for term, position, lag, role, group in zip(
@@ -90,7 +93,7 @@ def to_gibbs(data: xr.Dataset) -> Gibbs:
         for part in parts
     ]
     return Gibbs._of(
-        SparsePotential.of_terms(dict(zip(terms, values, strict=True)), neurons, memory)
+        SparsePotential.of_terms(dict(zip(terms, values, strict=True)), neurons, memory), settings
     )
 
 

@@ -5,7 +5,7 @@ import csv
 import gzip
 import io
 import re
-from itertools import chain
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +27,7 @@ _MARKS = [
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?|[0-9]*[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-_COMMENT = re.compile(r'\s*"?(#(?!N/A)|%|//)')
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
 _PADDING = " \t\xa0\u200b\u202f\ufeff"
 
 
@@ -51,10 +51,16 @@ class Grid:
         ]
         kept = [lines[number - 1] for number in self.line_numbers.tolist()]
         self.delimiter = declared[1] if declared else _delimiter(kept, decimal)
-        rows = [self.split(line) for line in kept]
-        self.starts = np.r_[0, np.cumsum([len(row) for row in rows])]
-        self.cells = np.fromiter(chain.from_iterable(rows), object, self.starts[-1])
-        del rows
+        joined, mark = self.delimiter.join(kept), self.delimiter
+        if '"' in joined or mark == " ":
+            lengths, cells = [], []
+            for row in map(self.split, kept):
+                lengths.append(len(row))
+                cells += row
+        else:
+            lengths, cells = [line.count(mark) + 1 for line in kept], joined.split(mark)
+        self.starts, self.cells = np.r_[0, np.cumsum(lengths)], np.array(cells, object)
+        del joined, kept, cells
         self._parse(decimal)
 
     def __len__(self) -> int:
@@ -115,8 +121,9 @@ class Grid:
 
     def _parse(self, decimal: str | None) -> None:
         self.values = np.full(len(self.cells), np.nan)
-        plain = np.isfinite(pd.to_numeric(self.cells, errors="coerce").astype(float))
-        self.values[plain] = self.cells[plain].astype(float)  # correctly rounded, which that is not
+        for part in (slice(start, start + 2**14) for start in range(0, len(self.cells), 2**14)):
+            self.values[part] = _plain_numbers(self.cells[part])
+        plain = np.isfinite(self.values)
         self.kinds = np.full(len(self.cells), NUMBER, np.int8)
         index, others = pd.factorize(self.cells[~plain])
         words = [word.strip(_PADDING).replace("−", "-") for word in others]
@@ -216,6 +223,18 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
     if decimal == ",":
         return "," if any('","' in line or ',"' in line for line in sample) else " "
     return "," if score(",") >= (score(" ")[0] * 0.8, 1) else " "
+
+
+def _plain_numbers(cells: Array) -> Array:
+    """Each cell as a correctly rounded float, or NaN."""
+    text = "".join(cells)
+    if text.isascii() and "_" not in text:
+        with suppress(ValueError):
+            return cells.astype(float)
+    values = pd.to_numeric(cells, errors="coerce").astype(float)
+    with suppress(ValueError):
+        values[np.isfinite(values)] = cells[np.isfinite(values)].astype(float)
+    return values
 
 
 def _value(word: str, decimal: str | None) -> float:

@@ -114,7 +114,7 @@ def _layout(matrix: Array, names: list[Label] | None, ragged: bool) -> str:
 def _rising(trains: Array) -> bool:
     """Whether each list is sorted, with its padding at the end."""
     holes = np.isnan(trains)
-    return (holes[:, :-1] & ~holes[:, 1:]).mean() < 0.05 and all(
+    return (holes[:, :-1] & ~holes[:, 1:]).sum() <= 0.05 * holes.size and all(
         (np.diff(unpadded(t)) >= 0).all() for t in trains
     )
 

@@ -54,6 +54,11 @@ def vectorised(function: Callable[..., Any]) -> Kernel:
     return Kernel(function, fastmath={"reassoc", "contract", "nsz", "nnan", "ninf", "arcp"})
 
 
+def inner(function: Callable[..., Any]) -> Kernel:
+    """Mark a kernel that allocates nothing, so that it need not count references to its arrays."""
+    return Kernel(function, _nrt=False, forceinline=True)
+
+
 def n_threads() -> int:
     """`NUMBA_NUM_THREADS` if set, else the cores that this process may use, at most 16."""
     if (setting := os.environ.get("NUMBA_NUM_THREADS", "")).isdigit():

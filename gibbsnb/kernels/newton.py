@@ -13,6 +13,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg.blas import strsv
+from scipy.linalg.lapack import spotrf
 
 from .._support.progress import Progress
 from .._support.types import Array
@@ -117,6 +119,29 @@ def factorise(matrix: Array, ridge: float) -> Solve:
         if (np.diag(factor[0]) ** 2 > 1e-14 * diagonal).all():
             return lambda values: cho_solve(factor, values, check_finite=False)
     raise ArithmeticError("The susceptibility is not positive: the model is nearly deterministic.")
+
+
+def precondition(matrix: Array, ridge: float) -> Solve:
+    """Solving with a large single-precision covariance plus a ridge. It takes the matrix over."""
+    diagonal = np.diag(matrix).clip(0)
+    for extra in (1e-3, 3e-2, 1.0):
+        np.fill_diagonal(matrix, diagonal * (1 + extra) + ridge)
+        factor, failed = spotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
+        if not failed:
+            break
+        for row in range(len(matrix)):  # the other triangle is still whole
+            matrix[row, row:] = matrix[row:, row]
+
+    def solve(values: Array) -> Array:
+        if values.ndim > 1:
+            return cho_solve((factor, True), values.astype(np.float32), check_finite=False).astype(
+                float
+            )
+        return strsv(factor, strsv(factor, values, lower=True), lower=True, trans=True).astype(
+            float
+        )
+
+    return solve
 
 
 def _two_loop(gradient: Array, history: list[tuple[Array, Array]], solve: Solve) -> Array:

@@ -16,11 +16,24 @@ class CountingEngine:
 
     method = "empirical"
 
-    def __init__(self, raster: xr.DataArray) -> None:
-        self.raster = raster
+    def __init__(self, raster: xr.DataArray, n_batches: int | None = None) -> None:
+        self.raster, self._n_batches = raster, n_batches
 
     def windows(self, memory: int) -> Windows:
-        return Windows(self.raster, memory)
+        windows = Windows(self.raster, memory)
+        if self._n_batches is None:
+            return windows
+        return Windows(self.raster, memory, max(1, windows.count // self._n_batches))
+
+    def covariance(self, features: Features) -> Estimate:
+        """χ for bins that are known to be independent."""
+        windows, terms = self.windows(0), features.of_terms()
+        chi = windows.covariance(terms).astype(float)
+        # Two terms of 0s and 1s: the variance of their centred product follows from its mean.
+        m = windows.average(windows.totals(terms))[0]
+        spread = chi * np.outer(1 - 2 * m, 1 - 2 * m) + np.outer(m * (1 - m), m * (1 - m)) - chi**2
+        weights, errors = features.weights, np.sqrt(2 * spread.clip(0) / windows.count)
+        return Estimate(weights @ (weights @ chi).T, abs(weights) @ (abs(weights) @ errors).T)
 
     def means(self, features: Features) -> Estimate:
         value, stderr = np.empty((2, len(features)))

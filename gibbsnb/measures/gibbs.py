@@ -24,7 +24,7 @@ from .._support.types import Array, Label, Seed
 from ..kernels import transfer
 from ..observables.observable import Observable, as_observable, terms_of
 from ..spikes import raster as rasters
-from . import constructors, tables
+from . import constructors, engines, tables
 from .chain import Chain
 from .likelihood import mean_log_likelihood
 from .measure import Measure
@@ -53,6 +53,7 @@ class Gibbs(Measure):
     """
 
     _potential: Potential
+    _settings = engines.Settings()
 
     def __init__(self, potential: Observable, neurons: Iterable[Label] | None = None) -> None:
         potential = as_observable("potential", potential)
@@ -84,10 +85,40 @@ class Gibbs(Measure):
         return cls._of(constructors.pairwise(fields, couplings, neurons))
 
     @classmethod
-    def _of(cls, potential: Potential) -> "Gibbs":
+    def _of(cls, potential: Potential, settings: engines.Settings = _settings) -> "Gibbs":
         model = cls.__new__(cls)
-        model._potential = potential
+        model._potential, model._settings = potential, settings
         return model
+
+    def using(self, method: str = "auto", *, n_bins: int = 200_000, seed: Seed = 0) -> "Gibbs":
+        """The same measure, computed in another way.
+
+        Parameters
+        ----------
+        method
+            "auto" is exact where it can be, and else Monte Carlo. "exact" goes further than that,
+            at a cost: to 36 neurons for Ising, and 16 for pairwise with memory 1. "monte-carlo"
+            always samples.
+        n_bins, seed
+            The size and the seed of the sample behind Monte Carlo results. Their `stderr` falls
+            as 1/√n_bins.
+        """
+        number = (
+            int(seed)
+            if isinstance(seed, int | np.integer)
+            else int(np.random.default_rng(seed).integers(2**62))
+        )
+        chosen = (
+            checks.choice("method", method, engines.METHODS),
+            checks.integer("n_bins", n_bins, 1000),
+            number,
+        )
+        return Gibbs._of(self._potential, engines.Settings(*chosen))
+
+    @property
+    def engine(self) -> str:
+        """What computes this measure: "table", "split-sum" or "monte-carlo"."""
+        return self._engine.name
 
     @property
     def neurons(self) -> tuple[Label, ...]:
@@ -102,8 +133,7 @@ class Gibbs(Measure):
     @property
     def potential(self) -> Observable:
         """H, as an observable."""
-        terms, values = self._potential.features.terms, self._potential.values.tolist()
-        return Observable(dict(zip(terms, values, strict=True)))
+        return Observable(dict(self._potential.items()))
 
     @property
     def coefficients(self) -> xr.DataArray:
@@ -156,7 +186,7 @@ class Gibbs(Measure):
 
     def canonical(self) -> "Gibbs":
         """The same measure from the fewest terms: monomials with a spike in the newest bin."""
-        return Gibbs._of(self._potential.canonical())
+        return Gibbs._of(self._potential.canonical(), self._settings)
 
     def pressure(self) -> xr.DataArray:
         """P = log s, the free energy per bin; without memory, log Z."""
@@ -248,7 +278,9 @@ class Gibbs(Measure):
         error. Data that the model forbids give −∞, with a warning.
         """
         scores = self._engine.log_probabilities(rasters.matching(raster, self.neurons))
-        return mean_log_likelihood(*scores, method=self._engine.method)
+        return mean_log_likelihood(
+            *scores, method="monte-carlo" if self.engine == "monte-carlo" else "exact"
+        )
 
     def __repr__(self) -> str:
         terms = len(self._potential.values)
@@ -261,15 +293,21 @@ class Gibbs(Measure):
         return html_table("Gibbs", rows)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_potential": self._potential}  # the engine's tables are rebuilt, not sent
+        return {
+            "_potential": self._potential,
+            "_settings": self._settings,
+        }  # not the engine's arrays
 
     @cached_property
-    def _engine(self) -> TableEngine:
-        return TableEngine(self._potential)
+    def _engine(self) -> engines.AnyEngine:
+        return engines.choose(self._potential, self._settings)
 
-    @property
+    @cached_property
     def _chain(self) -> Chain:
-        return self._engine.chain
+        """For the questions that only a table answers."""
+        return (
+            self._engine if isinstance(self._engine, TableEngine) else TableEngine(self._potential)
+        ).chain
 
     @property
     def _block_attrs(self) -> dict[str, Any]:

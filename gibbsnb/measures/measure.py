@@ -24,7 +24,9 @@ class Estimate(NamedTuple):
 class Engine(Protocol):
     """What computes for a measure."""
 
-    method: str
+    @property
+    def method(self) -> str:
+        """How it gets whatever is not exact."""
 
     def means(self, features: Features) -> Estimate: ...
     def correlation(self, f: Observable, g: Observable, max_lag: int) -> Estimate: ...
@@ -123,7 +125,8 @@ class Measure(ABC):
         axes: dict[str, Any] | None = None,
         **more: Any,
     ) -> xr.DataArray:
-        method, (value, stderr) = self._engine.method, estimate
+        value, stderr = estimate
+        method = "exact" if stderr is None else self._engine.method
         return labelled(name, long_name, units, value, axes, method=method, stderr=stderr, **more)
 
 

@@ -78,6 +78,10 @@ class Potential(ABC):
     def low_degree_terms(self) -> Iterable[tuple[Term, float]]:
         """Every term that may hold a monomial of degree 1 or 2."""
 
+    def items(self) -> Iterable[tuple[Term, float]]:
+        """Each term with its coefficient."""
+        return zip(self.features.terms, self.values.tolist(), strict=True)
+
     def degrees(self) -> Array:
         """The number of events in each term."""
         return np.diff(self.sites().indptr).astype(np.int64)
@@ -162,10 +166,10 @@ class SparsePotential(Potential):
         return csr_array((kinds, columns, starts), shape, dtype=np.int8)
 
     def low_degree_terms(self) -> Iterable[tuple[Term, float]]:
-        return zip(self.features.terms, self.values.tolist(), strict=True)
+        return self.items()
 
     def canonical(self) -> "SparsePotential":
-        terms = list(self.low_degree_terms())
+        terms = list(self.items())
         count = sum(2 ** len(term.events - term.spikes) for term, value in terms if value > -np.inf)
         guard.require(
             count * BYTES_PER_TERM,

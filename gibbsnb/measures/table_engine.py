@@ -28,7 +28,7 @@ class TableEngine:
     @cached_property
     def chain(self) -> Chain:
         potential, n_neurons = self._potential, len(self._potential.neurons)
-        tables.require(n_neurons, potential.memory)
+        tables.require(n_neurons, potential.memory, ", or ask what Monte Carlo can answer")
         if (law := potential.law) is not None:
             return Chain.of_transitions(law.table(), n_neurons, law.pressure)
         return Chain.of_potential(potential.table(), n_neurons)

@@ -25,6 +25,11 @@ def require(n_neurons: int, memory: int, alternative: str = "") -> None:
     guard.require(n_bytes(n_neurons, memory), job, advice)
 
 
+def holds(n_neurons: int, memory: int) -> bool:
+    """Whether `require` would pass."""
+    return n_neurons * (memory + 1) <= MOST_BITS and guard.fits(n_bytes(n_neurons, memory))
+
+
 def n_bytes(n_neurons: int, memory: int) -> int:
     """Four tables, and the solvers' vectors over states."""
     return 8 * (4 * 2 ** (n_neurons * (memory + 1)) + 24 * 2 ** (n_neurons * memory))

@@ -67,6 +67,11 @@ class Features:
         """For each term, whether it holds spikes alone."""
         return np.array([term.is_monomial for term in self.terms], dtype=bool)
 
+    @property
+    def is_pairwise(self) -> bool:
+        """Whether every term is a monomial of degree 2 at most."""
+        return bool(self.is_monomial.all()) and all(len(term.spikes) <= 2 for term in self.placed)
+
     @cached_property
     def labels(self) -> Array:
         return np.array([observable.label for observable in self.observables], dtype=str)

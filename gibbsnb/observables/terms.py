@@ -58,6 +58,14 @@ class Term(NamedTuple):
             frozenset(count._replace(lag=count.lag + bins) for count in self.counts),
         )
 
+    def reversed(self, memory: int) -> "Term":
+        """The same conditions with time running backwards, in a window of `memory` + 1 bins."""
+        return Term(
+            frozenset((neuron, memory - lag) for neuron, lag in self.spikes),
+            frozenset((neuron, memory - lag) for neuron, lag in self.silences),
+            frozenset(count._replace(lag=memory - count.lag) for count in self.counts),
+        )
+
     def anchored(self) -> "Term":
         """The same conditions, shifted until they touch the newest bin."""
         newest = min((lag for _, lag in self.events), default=0)

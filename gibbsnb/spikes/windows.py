@@ -12,10 +12,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from .._support.types import Array
 from ..kernels import subsets
+from ..kernels.jit import in_threads, n_threads
+from ..kernels.regression import coincidences
 from ..observables.features import Features, Placed
 from .raster import run_starts
 
@@ -64,7 +66,7 @@ class Windows:
 
     def totals(self, features: Features) -> Array:
         """Each observable's sum over each batch, as [observable, batch]."""
-        counts = np.empty((len(features.terms), len(self.sizes)))
+        counts = np.empty((len(features.terms), len(self.sizes)), np.int32)
         for row, term in zip(counts, features.placed, strict=True):
             row[:] = np.bitwise_count(self.indicator(term)).sum(axis=1)
         return features.weights @ counts
@@ -78,14 +80,53 @@ class Windows:
                 values[row] += column[row] * flags
         return values
 
+    def weighted_sum(self, features: Features, weights: Array) -> Array:
+        """Σ weight × term in each window. A weight may be −∞."""
+        total = np.zeros(self.count)
+        for term, weight in zip(features.placed, weights, strict=True):
+            total[self.where(term)] += weight
+        return total
+
+    def where(self, term: Placed) -> Array:
+        """The windows in which a term is 1, found quickly if they are few."""
+        words = self.indicator(term)
+        batch, word = np.nonzero(words)
+        entry, bit = np.nonzero(np.unpackbits(words[batch, word, None].view(np.uint8), axis=1))
+        return (self.edges[batch] + 64 * word)[entry] + bit
+
     def flags(self, term: Placed) -> Array:
         """Whether a term is 1 in each window."""
         return np.unpackbits(self.indicator(term).view(np.uint8), axis=1).view(bool)[self._filled]
 
     def coincidences(self, terms: list[Placed]) -> Array:
         """For each pair of terms, the number of windows in which both are 1."""
-        flags = np.array([self.indicator(term).ravel() for term in terms])
-        return np.array([np.bitwise_count(flags & row).sum(axis=1) for row in flags], dtype=float)
+        found = [self.where(term).astype(np.int32) for term in terms]
+        starts, rows = np.cumsum([0, *map(len, found)]), np.concatenate(found)
+        del found
+        by_row = csc_array(
+            (np.ones(len(rows), np.int8), rows, starts), (self.count, len(terms))
+        ).tocsr()
+        result, shares = np.zeros((len(terms),) * 2, np.float32), n_threads()
+        in_threads(
+            lambda k: coincidences(starts, rows, by_row.indptr, by_row.indices, result, k, shares),
+            range(shares),
+        )
+        for start in range(0, len(terms), 512):  # mirror it without a second copy
+            stop = start + 512
+            result[:start, start:stop] = result[start:stop, :start].T
+            result[start:stop, start:stop] += np.tril(result[start:stop, start:stop], -1).T
+        return result
+
+    def covariance(self, features: Features) -> Array:
+        """The covariance of the observables within a window, in single precision."""
+        matrix = self.coincidences(features.placed)
+        matrix /= self.count
+        means = np.diag(matrix).copy()
+        for row, mean in zip(matrix, means, strict=True):
+            row -= mean * means
+        if features.of_terms() is features:
+            return matrix
+        return (features.weights @ (features.weights @ matrix).T).astype(np.float32)
 
     def sums(self, series: Array) -> Array:
         """Sums over each batch, along a last axis of windows."""

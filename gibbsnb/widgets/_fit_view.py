@@ -16,7 +16,7 @@ from ..plot._style import round_up
 from ..spikes.raster import run_starts
 from ._canvas import Panel
 
-MOSAIC = ("couplings couplings blocks", "pair synchrony rates")
+MOSAIC = ("couplings couplings blocks", "rates pair synchrony")
 BLOCK_BITS = 20
 Sides = dict[str, xr.DataArray]
 

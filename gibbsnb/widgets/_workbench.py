@@ -84,7 +84,7 @@ class Workbench(Explorer):
         else:
             self._take(as_raster(source), "# raster is your own")
         waiting = [*_READING, "upload", "constraints", "memory", "output"]
-        super().__init__(controls, ["raster raster drift", *MOSAIC], waiting)
+        super().__init__(controls, ["raster raster drift", *MOSAIC[::-1]], waiting)
         self._on_click("open", self._open)
         self._on_click("fit", self._fit)
         self._on_click("save", self._save)

@@ -1,0 +1,233 @@
+"""Many fits as one Dataset: over groups of neurons, bin widths and memories, or over resamples.
+
+Every task has its own seed, fixed beforehand, so the result does not depend on where tasks run.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._support import checks
+from .._support.labelled import dataset, labelled
+from .._support.messages import listing
+from .._support.types import Label, Seed
+from ..fitting.maxent import fit
+from ..fitting.result import Fit
+from ..observables.observable import Observable
+from ..spikes.binning import rebin
+from ..spikes.raster import as_raster, neurons_of
+from .tasks import gather, run_all
+
+Statistic = Callable[[Fit], xr.DataArray | xr.Dataset]
+
+
+def scan(
+    raster: xr.DataArray,
+    constraints: str | Sequence[Observable] = "pairwise",
+    *,
+    groups: Sequence[Iterable[Label]] | Mapping[str, Iterable[Label]] | None = None,
+    bin_widths: Sequence[float] | None = None,
+    memories: Sequence[int] | None = None,
+    statistic: Statistic | None = None,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit every combination of the lists given. Each adds a dim: `group`, `bin_width`, `memory`.
+
+    A task that fails leaves NaN, with its reason in `error`, and the others go on.
+
+    Parameters
+    ----------
+    raster, constraints
+        As in `fit`.
+    groups
+        Lists of neurons, such as `random_groups` gives, or a dict of named lists.
+    bin_widths
+        Whole multiples of the raster's own, in seconds; in bins if it has none.
+    memories
+        Values of D.
+    statistic
+        What to keep of each `Fit`. The default is `pressure`, `entropy_rate`,
+        `entropy_production` and `rms_z`. `converged` is always there.
+    executor
+        Any `concurrent.futures` executor, or a Dask client; by default this process.
+    seed, progress
+        For the whole scan.
+    **options
+        Further arguments of `fit`.
+
+    Examples
+    --------
+    >>> raster = gb.datasets.simulated_retina()
+    >>> gb.scan(raster, groups=[[0, 1], [2, 3, 4]], memories=[0, 1])["entropy_rate"].shape
+    (2, 2)
+    """
+    raster, axes = as_raster(raster), dict[str, list[Any]]()
+    members: dict[Any, Any] = {None: neurons_of(raster)}
+    if groups is not None:
+        named = groups if isinstance(groups, Mapping) else dict(enumerate(groups))
+        members, axes["group"] = (
+            {key: checks.labels(group) for key, group in named.items()},
+            list(named),
+        )
+        checks.positions({name for group in members.values() for name in group}, neurons_of(raster))
+    factors = {
+        width: _factor(raster, width) for width in (() if bin_widths is None else bin_widths)
+    }
+    if bin_widths is not None:
+        axes["bin_width"] = list(factors)
+    if memories is not None:
+        axes["memory"] = [checks.integer("memories", memory) for memory in memories]
+    if not axes or not all(axes.values()):
+        raise ValueError("Give at least one of groups, bin_widths and memories, and no empty list.")
+    _check_options(options)
+    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+    seeds = np.random.default_rng(seed).integers(2**62, size=len(points)).tolist()
+    subsets = {key: raster.sel(neuron=list(group)) for key, group in members.items()}
+    tasks = [
+        partial(
+            _fit_one,
+            subsets[point.get("group")],
+            factors.get(point.get("bin_width", 0), 1),
+            statistic or _thermodynamics,
+            options
+            | {"constraints": constraints, "seed": own}
+            | {key: point[key] for key in {"memory"} & set(point)},
+        )
+        for point, own in zip(points, seeds, strict=True)
+    ]
+    result = gather(
+        "scan", "fits over a grid", run_all(tasks, executor, "Scanning", progress), axes
+    )
+    if groups is not None:
+        sizes, names = zip(
+            *((len(g), ",".join(map(str, g))) for g in members.values()), strict=True
+        )
+        result = result.assign_coords(
+            n_neurons=("group", list(sizes)), members=("group", list(names))
+        )
+    return result
+
+
+def bootstrap(
+    raster: xr.DataArray,
+    constraints: str | Sequence[Observable] = "pairwise",
+    memory: int = 0,
+    n_resamples: int = 100,
+    *,
+    statistic: Statistic | None = None,
+    executor: Any = None,
+    seed: Seed = None,
+    progress: bool = True,
+    **options: Any,
+) -> xr.Dataset:
+    """Fit resamples of whole trials, drawn with replacement, over `resample`.
+
+    The scatter of any statistic is then its standard error. By default it keeps each
+    `coefficient`, and what `scan` keeps. The other arguments are as in `fit` and `scan`.
+    """
+    raster, count = as_raster(raster), checks.integer("n_resamples", n_resamples, 1)
+    if (n_trials := raster.sizes.get("trial", 1)) < 2:
+        raise ValueError(
+            "A bootstrap over trials needs at least 2: "
+            "cut the recording with bin_spikes(trials=...)."
+        )
+    _check_options(options)
+    rng = np.random.default_rng(seed)
+    tasks = [
+        partial(
+            _fit_one,
+            raster,
+            1,
+            statistic or _coefficients,
+            options
+            | {"constraints": constraints, "memory": memory, "seed": int(rng.integers(2**62))},
+            rng.integers(n_trials, size=n_trials),
+        )
+        for _ in range(count)
+    ]
+    results = run_all(tasks, executor, "Resampling", progress)
+    return gather(
+        "bootstrap", "fits to resampled trials", results, {"resample": list(range(count))}
+    )
+
+
+def random_groups(
+    raster: xr.DataArray, sizes: int | Iterable[int], n_groups: int = 1, seed: Seed = None
+) -> list[list[Label]]:
+    """`n_groups` random sets of a raster's neurons for each size."""
+    neurons, rng = neurons_of(as_raster(raster)), np.random.default_rng(seed)
+    listed = sizes if isinstance(sizes, Iterable) else [sizes]
+    wanted = [checks.integer("sizes", size, 1) for size in listed]
+    if max(wanted, default=0) > len(neurons):
+        raise ValueError(
+            f"sizes must be at most {len(neurons)}, the number of neurons, got {max(wanted)}."
+        )
+    repeats = range(checks.integer("n_groups", n_groups, 1))
+    return [
+        [neurons[k] for k in np.sort(rng.choice(len(neurons), size, replace=False))]
+        for size in wanted
+        for _ in repeats
+    ]
+
+
+def _check_options(options: dict[str, Any]) -> None:
+    if unknown := set(options) - set(inspect.signature(fit).parameters):
+        raise TypeError(f"{listing(unknown)} is no argument of fit.")
+
+
+def _factor(raster: xr.DataArray, width: float) -> int:
+    own = raster.attrs.get("bin_width", 1)
+    ratio = checks.positive("bin_widths", width) / own
+    if round(ratio) < 1 or abs(ratio - round(ratio)) > 1e-6:
+        raise ValueError(f"bin_widths must be whole multiples of the raster's, {own}, got {width}.")
+    return round(ratio)
+
+
+def _fit_one(
+    raster: xr.DataArray,
+    factor: int,
+    statistic: Statistic,
+    options: dict[str, Any],
+    trials: Any = None,
+) -> xr.Dataset:
+    if trials is not None:
+        raster = raster.isel(trial=trials)
+    if factor > 1:
+        raster = rebin(raster.isel(time=slice(raster.sizes["time"] // factor * factor)), factor)
+    result = fit(raster, **options, progress=False)
+    kept = statistic(result)
+    parts = (
+        [kept.rename(kept.name or "value")]
+        if isinstance(kept, xr.DataArray)
+        else list(kept.values())
+    )
+    converged = labelled(
+        "converged",
+        "converged",
+        "1",
+        float(result.converged),
+        method=parts[0].attrs.get("method", "exact"),
+    )
+    return dataset("task", "task", [*parts, converged])
+
+
+def _thermodynamics(result: Fit) -> xr.Dataset:
+    model, z = result.model, result.summary["z"]
+    size = labelled(
+        "rms_z", "root-mean-square z", "1", np.sqrt(np.mean(z.values**2)), method=z.attrs["method"]
+    )
+    return dataset(
+        "fit", "fit", [model.pressure(), model.entropy_rate(), model.entropy_production(), size]
+    )
+
+
+def _coefficients(result: Fit) -> xr.Dataset:
+    return _thermodynamics(result).assign(coefficient=result.summary["coefficient"])

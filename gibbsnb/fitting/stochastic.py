@@ -1,0 +1,147 @@
+"""Fitting by Monte Carlo: many small noisy steps, whose iterates are averaged.
+
+Persistent chains, started from the data, estimate the gradient. Steps are preconditioned by the
+data's own covariance and kept within a trust region. They must be small, since a model's rare
+bursts make it far stiffer in a few directions than the data are. Now and then a chain starts again
+from the data, or from dense activity, so that a spurious dense phase is seen and pushed away.
+
+The work goes in rounds. After each, the averaged model is judged on fresh chains.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.progress import Progress
+from .._support.types import Array
+from ..kernels import sampler
+from ..kernels.newton import Solve
+from ..measures.ensemble import Ensemble, Layout, ring_length, starts
+from ..observables.observable import synchrony
+from .data import Data
+
+STARTS = ("silent", "dense", "data")
+_GROUPS = 8
+
+
+class Verdict(NamedTuple):
+    """A model's averages on fresh chains, and its rms z from each kind of start."""
+
+    coefficients: Array
+    means: Array
+    z: dict[str, float]
+    noise: float  # the part of each z that is the chains' own
+
+    @property
+    def worst(self) -> float:
+        return max(self.z.values())
+
+
+class Trainer:
+    """The chains and steps of one fit."""
+
+    def __init__(self, data: Data, rng: np.random.Generator) -> None:
+        self.data, self._rng, memory = data, rng, data.windows.memory
+        self.layout = Layout(data.features, memory)
+        self._shape = 32 if memory else 512, ring_length(memory), data.windows.n_neurons
+        self._tail = _unseen_counts(data)
+        self.latest = np.zeros(len(data.averages))
+
+    def model(self, coefficients: Array) -> sampler.Model:
+        """The sampler's form of Σ coefficient × constraint."""
+        return self.layout.model(coefficients @ self.data.features.weights)
+
+    def means(self, ensemble: Ensemble, model: sampler.Model, sweeps: int, every: int) -> Array:
+        """Each constraint's average over some more sweeps, as [group, constraint]."""
+        return ensemble.run(model, sweeps, every, means=True).means @ self.data.features.weights.T
+
+    def chains(self, kind: str, count: int) -> Array:
+        """Chains of one kind of start."""
+        if kind != "data":
+            return starts(kind, (count, *self._shape[1:]), self._rng)
+        spikes = self.data.windows.spikes
+        return spikes[
+            (self._rng.integers(len(spikes), size=(count, 1)) + np.arange(self._shape[1]))
+            % len(spikes)
+        ]
+
+    def descend(
+        self, start: Array, solve: Solve, ridge: float, round_: int, n_steps: int, bar: Progress
+    ) -> Array:
+        """One round. `latest` always holds the best guess so far, for an interrupt."""
+        data, memory = self.data, self.data.windows.memory
+        ensemble = Ensemble(self.layout, self.chains("data", self._shape[0]), self._rng, _GROUPS)
+        sweeps = (4 if memory else 32) * 2 ** min(round_, 2)
+        first, last = (0.06, 0.006) if memory else (0.1, 0.01)
+        first = first if round_ == 0 else 2 * last
+        h, total, count = start.copy(), np.zeros_like(start), 0
+        for step in range(n_steps):
+            rate = first * (last / first) ** np.clip((step / n_steps - 0.25) / 0.45, 0, 1)
+            self._close_tail(h)
+            if memory:
+                renewed = np.flatnonzero(self._rng.random(self._shape[0]) < 0.0025 * sweeps)
+                ensemble.chains[renewed] = self.chains("data", len(renewed))
+            if step % 100 == 50:
+                ensemble.chains[self._rng.integers(self._shape[0])] = self.chains("dense", 1)
+            means = self.means(ensemble, self.model(h), sweeps, 2 if memory else 4)
+            gradient = data.averages - means.mean(axis=0) - ridge * h
+            gradient[self._tail] = 0
+            direction = solve(gradient)
+            h += direction * min(rate, 0.14 * np.sqrt(rate / max(gradient @ direction, 1e-300)))
+            if step >= (0.6 if round_ == 0 else 0.2) * n_steps:
+                total, count = total + h, count + 1
+            self.latest = self._close_tail(total / count if count else h.copy())
+            bar.advance()
+        return self.latest
+
+    def judge(self, coefficients: Array, bar: Progress, effort: float = 1.0) -> Verdict:
+        """Run fresh chains from each start, until their own noise is small beside the data's."""
+        model, memory = self.model(coefficients), self.data.windows.memory
+        chains = np.concatenate([self.chains(kind, self._shape[0]) for kind in STARTS])
+        ensemble = Ensemble(self.layout, chains, self._rng, len(STARTS) * _GROUPS)
+        sweeps = 4 * max(1, min(64, int(5e7 / ensemble.work)))
+        for _ in range(-(-int(effort**0.5 * 600) // sweeps)):
+            ensemble.run(model, sweeps)
+            bar.advance(0, "checking")
+        total, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0
+        most = (
+            effort
+            * max(40 * self.data.count, 1e6)
+            * (4 if memory else 1)
+            / (self._shape[0] * self._shape[1] * sweeps)
+        )
+        while True:
+            total, rounds = total + self.means(ensemble, model, sweeps, 4), rounds + 1
+            z = self.data.z(total / rounds).reshape(len(STARTS), _GROUPS, -1)
+            noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / _GROUPS))
+            sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
+            bar.advance(0, f"checking, rms z {sizes.max():.2f}")
+            if rounds >= most or (rounds >= 4 and noise < max(0.4, sizes.max() / 8)):
+                break
+        means = np.mean(total, axis=0) / rounds
+        return Verdict(coefficients, means, dict(zip(STARTS, sizes.tolist(), strict=True)), noise)
+
+    def _close_tail(self, h: Array) -> Array:
+        """Make counts above the greatest seen ever less likely, so that they trap no chain."""
+        if len(self._tail):
+            fields, couplings, by_count, *_ = self.model(h)
+            most = len(by_count) - 1 - len(self._tail)
+            slope = max(0.0, (fields + couplings.clip(0).sum(axis=(0, 1))).max()) + 5
+            h[self._tail] = by_count[most] - slope * np.arange(1, len(self._tail) + 1)
+        return h
+
+
+def _unseen_counts(data: Data) -> Array:
+    """The constraints on all the spike counts above the greatest in the data, if there are such."""
+    n, most = data.windows.n_neurons, int(data.windows.spikes.sum(axis=1).max())
+    index = (
+        {f: row for row, f in enumerate(data.features.observables)}
+        if not data.features.is_monomial.all()
+        else {}
+    )
+    rows = (
+        [index.get(synchrony(k, data.features.neurons)) for k in range(most + 1, n + 1)]
+        if index
+        else []
+    )
+    return np.array(rows if None not in rows else [], int)

@@ -1,0 +1,342 @@
+"""Heat-bath Monte Carlo for a sparse potential.
+
+A chain is a ring of bins, [time, neuron]; without memory it is a single bin. Each site's local
+field is cached, so an update that changes nothing takes a few nanoseconds and a flip takes O(N).
+Every chain has its own random stream, so results do not depend on the number of threads.
+
+At inverse temperature β the chain follows β H + (1 − β) H₀, with H₀ a set of fields alone.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.types import Array
+from .jit import inner, kernel, vectorised
+from .special import small_exp
+
+_BITS = 11
+with np.errstate(divide="ignore"):  # logit(u) at the edges of 2^11 equal slices of (0, 1)
+    _LOGITS = -np.log(2**_BITS / np.arange(2**_BITS + 1) - 1)
+
+
+class Model(NamedTuple):
+    """Fields, pairs and whole-population counts in dense arrays, and other terms as lists.
+
+    Such a term holds if, in each of its groups of sites, exactly `targets[group]` fire.
+    """
+
+    fields: Array
+    couplings: Array  # [D + delay, source, target]: a spike's effect on the field `delay` later
+    by_count: Array  # [K]
+    weights: Array  # [term]
+    first_group: Array  # [term + 1]
+    targets: Array  # [group]
+    first_site: Array  # [group + 1]
+    sites: Array  # [entry, (lag, neuron)]
+    first_use: Array  # [neuron + 1]
+    uses: Array  # [use, (term, lag)]: where each neuron appears
+
+
+class Sums(NamedTuple):
+    """What `tally` adds to, laid out as the parts of `Model` are."""
+
+    fields: Array
+    couplings: Array
+    by_count: Array
+    weights: Array
+
+
+@inner
+def sweep(
+    model: Model,
+    spikes: Array,
+    local: Array,
+    counts: Array,
+    state: int,
+    beta: float,
+    reference: Array,
+) -> int:
+    """Update every site once; return the random stream's new state."""
+    n_bins, n = spikes.shape
+    by_count, general = model.by_count, len(model.weights) > 0
+    for t in range(n_bins):
+        count = counts[t]
+        for i in range(n):
+            old = spikes[t, i]
+            others = np.uint64(count - old)
+            field = local[t, i] + by_count[others + np.uint64(1)] - by_count[others]
+            if general:
+                field += _general_field(model, spikes, t, i, 0.0, model.weights)
+            field = reference[i] + beta * (field - reference[i])
+            state, bits = _next(state)
+            top = bits >> np.uint64(64 - _BITS)
+            new = field > _LOGITS[top]
+            if new and field < _LOGITS[top + np.uint64(1)]:  # too close to call from the top bits
+                new = _uniform(bits) * (1 + math.exp(-field)) < 1
+            if new != old:
+                spikes[t, i] = new
+                count += 1 if new else -1
+                _spread(model.couplings, local, t, i, 1.0 if new else -1.0)
+        counts[t] = count
+    return state
+
+
+@inner
+def redraw_paths(
+    model: Model,
+    spikes: Array,
+    local: Array,
+    counts: Array,
+    state: int,
+    beta: float,
+    reference: Array,
+    odds: Array,
+) -> int:
+    """Redraw each neuron's whole path given the others, for memory 1 and no general terms.
+
+    A burst then comes or goes at once. One bin stays as it is, which cuts the ring open; odds are
+    filtered forwards from it and spikes drawn backwards.
+    """
+    n_bins, n = spikes.shape
+    by_count = model.by_count
+    for i in range(n):
+        own = model.couplings[2, i, i]
+        boost = math.exp(beta * own)
+        state, bits = _next(state)
+        kept = int(_uniform(bits) * n_bins)
+        before, now = spikes[n_bins - 1, i], spikes[0, i]
+        for t in range(n_bins):
+            after = spikes[t + 1 if t + 1 < n_bins else 0, i]
+            others = counts[t] - now
+            field = local[t, i] - own * (before + after) + by_count[others + 1] - by_count[others]
+            odds[t] = reference[i] + beta * (field - reference[i])
+            before, now = now, after
+        _exponentiate(odds)
+        silent, firing, t = 1.0 - spikes[kept, i], 1.0 * spikes[kept, i], kept
+        for _ in range(n_bins - 1):
+            t = t + 1 if t + 1 < n_bins else 0
+            silent, firing = silent + firing, odds[t] * (silent + boost * firing)
+            odds[t] = firing / silent
+            if silent > 1e100:
+                silent, firing = 1.0, odds[t]
+        new = spikes[kept, i] == 1
+        for _ in range(n_bins - 1):
+            chance = odds[t] * (boost if new else 1.0)
+            state, bits = _next(state)
+            new = _uniform(bits) * (1 + chance) < chance
+            if new != spikes[t, i]:
+                spikes[t, i] = new
+                counts[t] += 1 if new else -1
+                _spread(model.couplings, local, t, i, 1.0 if new else -1.0)
+            t = t - 1 if t else n_bins - 1
+    return state
+
+
+@kernel
+def run(
+    model: Model,
+    chains: Array,
+    states: Array,
+    betas: Array,
+    reference: Array,
+    paths: bool,
+    every: int,
+    sums: Sums,
+    snapshots: Array,
+    energies: Array,
+) -> None:
+    """Sweep each chain once per β, and measure after every `every` sweeps.
+
+    A measurement adds to `sums`, and fills the next place of `snapshots` [chain, place, ...] and
+    `energies` [chain, place, (H, H₀, spikes)]. Any of the three may be empty.
+    """
+    _, n_bins, n = chains.shape
+    local, counts = np.empty((n_bins, n)), np.empty(n_bins, np.int64)
+    odds, chances, fired = np.empty(n_bins), np.empty(n), np.empty(n, np.int64)
+    for chain in range(len(chains)):
+        spikes, state = chains[chain], states[chain]
+        _load(model, spikes, local, counts)
+        for step in range(len(betas)):
+            if paths:
+                state = redraw_paths(
+                    model, spikes, local, counts, state, betas[step], reference, odds
+                )
+            else:
+                state = sweep(model, spikes, local, counts, state, betas[step], reference)
+            if (step + 1) % every:
+                continue
+            if sums.fields.size:
+                for t in range(n_bins):
+                    _conditionals(model, spikes, local, counts, t, chances)
+                    _tally(spikes, t, chances, fired, sums)
+                    sums.by_count[counts[t]] += 1
+                    for term in range(len(model.weights)):
+                        sums.weights[term] += _holds(model, spikes, term, t)
+            if snapshots.size:
+                for t in range(n_bins):
+                    for i in range(n):
+                        snapshots[chain, step // every, t, i] = spikes[t, i]
+            if energies.size:
+                _energy(model, spikes, local, counts, reference, energies[chain, step // every])
+        states[chain] = state
+
+
+@kernel
+def pseudo_likelihood(
+    model: Model, spikes: Array, bins: Array, repeats: Array, sums: Sums
+) -> float:
+    """Σ log P(site | all others) over some bins of one train. Its gradient is added to `sums`."""
+    n_bins, n = spikes.shape
+    local, counts = np.empty((n_bins, n)), np.empty(n_bins, np.int64)
+    chances, fired, total = np.empty(n), np.empty(n, np.int64), 0.0
+    _load(model, spikes, local, counts)
+    for index in range(len(bins)):
+        t, product, logs = bins[index], 1.0, 0.0
+        _conditionals(model, spikes, local, counts, t, chances)
+        for i in range(n):
+            product *= max(chances[i] if spikes[t, i] else 1 - chances[i], 1e-18)
+            if product < 1e-280:
+                product, logs = 1.0, logs + math.log(product)
+            chances[i] = repeats[index] * (spikes[t, i] - chances[i])
+        total += repeats[index] * (logs + math.log(product))
+        _tally(spikes, t, chances, fired, sums)
+        gained = lost = 0.0
+        for i in range(n):
+            lost += chances[i] * spikes[t, i]
+            gained += chances[i] * (1 - spikes[t, i])
+            if len(model.weights):
+                _general_field(model, spikes, t, i, chances[i], sums.weights)
+        sums.by_count[min(counts[t] + 1, n)] += gained
+        sums.by_count[counts[t]] += lost - gained
+        sums.by_count[max(counts[t] - 1, 0)] -= lost
+    return total
+
+
+@inner
+def _next(state: int) -> tuple[int, int]:
+    """SplitMix64 (Steele, Lea and Flood 2014): the next state, and 64 random bits."""
+    state += np.uint64(0x9E3779B97F4A7C15)  # type: ignore[assignment]
+    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return state, bits ^ (bits >> np.uint64(31))  # type: ignore[return-value]
+
+
+@inner
+def _uniform(bits: int) -> float:
+    return (np.int64(bits >> np.uint64(11)) + 0.5) / 2.0**53  # type: ignore[return-value]
+
+
+@inner
+def _spread(couplings: Array, local: Array, t: int, source: int, sign: float) -> None:
+    n_bins, n = local.shape
+    target = t - len(couplings) // 2
+    for delay in range(len(couplings)):
+        row = np.uint64(target + n_bins * ((target < 0) - (target >= n_bins)))
+        for i in range(n):
+            local[row, i] += sign * couplings[delay, source, i]
+        target += 1
+
+
+@inner
+def _load(model: Model, spikes: Array, local: Array, counts: Array) -> None:
+    for t in range(len(spikes)):
+        for i in range(spikes.shape[1]):
+            local[t, i] = model.fields[i]
+    for t in range(len(spikes)):
+        counts[t] = 0
+        for i in range(spikes.shape[1]):
+            if spikes[t, i]:
+                counts[t] += 1
+                _spread(model.couplings, local, t, i, 1.0)
+
+
+@inner
+def _holds(model: Model, spikes: Array, term: int, end: int) -> bool:
+    for group in range(model.first_group[term], model.first_group[term + 1]):
+        count = 0
+        for entry in range(model.first_site[group], model.first_site[group + 1]):
+            count += spikes[end - model.sites[entry, 0], model.sites[entry, 1]]  # wraps below 0
+        if count != model.targets[group]:
+            return False
+    return True
+
+
+@inner
+def _general_field(
+    model: Model, spikes: Array, t: int, i: int, share: float, slopes: Array
+) -> float:
+    """What a spike here adds to the general terms. `share` of each change goes to `slopes`."""
+    old, field = spikes[t, i], 0.0
+    for value in range(2):
+        spikes[t, i] = value
+        for use in range(model.first_use[i], model.first_use[i + 1]):
+            term, end = model.uses[use, 0], t + model.uses[use, 1]
+            if _holds(model, spikes, term, end - len(spikes) * (end >= len(spikes))):
+                field += (2 * value - 1) * model.weights[term]
+                if share:
+                    slopes[term] += (2 * value - 1) * share
+    spikes[t, i] = old
+    return field
+
+
+@vectorised
+def _conditionals(
+    model: Model, spikes: Array, local: Array, counts: Array, t: int, chances: Array
+) -> None:
+    """Each neuron's probability of firing at t, given everything else."""
+    by_count, count, n = model.by_count, counts[t], len(chances)
+    if_silent = by_count[min(count + 1, n)] - by_count[count]
+    if_firing = by_count[count] - by_count[max(count - 1, 0)]
+    for i in range(n):
+        chances[i] = local[t, i] + (if_firing if spikes[t, i] else if_silent)
+    if len(model.weights):
+        for i in range(n):
+            chances[i] += _general_field(model, spikes, t, i, 0.0, model.weights)
+    for i in range(n):
+        small = small_exp(-abs(chances[i]))
+        chances[i] = (1.0 if chances[i] > 0 else small) / (1 + small)
+
+
+@vectorised
+def _exponentiate(values: Array) -> None:
+    for i in range(len(values)):
+        small = small_exp(-abs(values[i]))
+        values[i] = 1 / small if values[i] > 0 else small
+
+
+@inner
+def _tally(spikes: Array, t: int, values: Array, fired: Array, sums: Sums) -> None:
+    """Add values at t to the fields' sums, and to the couplings' for each spike within reach."""
+    n_bins, n = spikes.shape
+    for i in range(n):
+        sums.fields[i] += values[i]
+    source = t + len(sums.couplings) // 2
+    for delay in range(len(sums.couplings)):
+        row, count = np.uint64(source + n_bins * ((source < 0) - (source >= n_bins))), 0
+        for j in range(n):
+            if spikes[row, j]:
+                fired[count] = j
+                count += 1
+        for index in range(count):
+            j = fired[index]
+            for i in range(n):
+                sums.couplings[delay, j, i] += values[i]
+        source -= 1
+
+
+@inner
+def _energy(
+    model: Model, spikes: Array, local: Array, counts: Array, reference: Array, out: Array
+) -> None:
+    energy = plain = total = 0.0
+    for t in range(len(spikes)):
+        energy, total = energy + model.by_count[counts[t]], total + counts[t]
+        for i in range(spikes.shape[1]):
+            if spikes[t, i]:
+                energy += (local[t, i] + model.fields[i]) / 2
+                plain += reference[i]
+        for term in range(len(model.weights)):
+            energy += model.weights[term] * _holds(model, spikes, term, t)
+    out[0], out[1], out[2] = energy, plain, total

@@ -1,0 +1,244 @@
+"""Exact sums over 2^N patterns of a pairwise model, as products of far smaller matrices.
+
+Without memory, cut the neurons into three groups: Z = tr(ABC), with a matrix for each pair of
+groups. With memory 1, cut the new pattern in two: (Lv)(x) = Σ_y1 A(x, y1) Σ_y2 B(x, y2) v(y1, y2).
+
+Every matrix is scaled to a greatest entry of 1, so nothing overflows. If a result is so small that
+what underflowed could matter, it is summed again in logarithms.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError, eigs
+from scipy.special import logsumexp, softmax
+
+from .._support.types import Array
+from . import subsets, transfer
+
+_FLOOR = -300.0  # entries are at least e^this, so that no product is subnormal
+_TRUSTED = 1e-100
+
+
+@cache
+def patterns(n: int) -> Array:
+    """Every pattern of n neurons, as [pattern, neuron]."""
+    return subsets.bits(np.arange(2**n), n).astype(float)
+
+
+def energies(fields: Array, couplings: Array) -> Array:
+    """H of every pattern of a memoryless model."""
+    x = patterns(len(fields))
+    return x @ fields + ((x @ couplings) * x).sum(axis=1) / 2
+
+
+def _scaled(logs: Array, top: Array | float) -> Array:
+    logs -= top
+    return np.exp(np.maximum(logs, _FLOOR, out=logs), out=logs)
+
+
+class Triangle:
+    """A memoryless model. Side g joins group g, its rows, to group g + 1, its columns."""
+
+    def __init__(self, fields: Array, couplings: Array, spare: "Triangle | None" = None) -> None:
+        """`spare` is an earlier one, whose arrays are written over."""
+        self._fields, self._couplings = fields, couplings
+        self._edges = [len(fields) * g // 3 for g in range(4)]
+        self._groups = [slice(*self._edges[g : g + 2]) for g in range(3)]
+        self._sizes = np.diff(self._edges).tolist()
+        self._sides: list[Array] = []
+        self._joints: list[Array]
+        scale = 0.0
+        for g in range(3):
+            logs = self._logs(g, spare._sides[g] if spare else None)
+            scale += (top := logs.max())
+            self._sides.append(_scaled(logs, top))
+        self._joints = [self._joint(g, spare._joints[g] if spare else None) for g in range(3)]
+        self._total = self._joints[0].sum()
+        self._careful = self._total < _TRUSTED
+        if self._careful:
+            exact = [self._log_joint(g) for g in range(3)]
+            self.pressure, self._total = float(logsumexp(exact[0])), 1.0
+            self._joints = [np.exp(logs - self.pressure) for logs in exact]
+        else:
+            self.pressure = float(scale + np.log(self._total))
+
+    def pair_moments(self) -> Array:
+        """μ[ω_i ω_j], with the rates on the diagonal."""
+        moments = np.empty(self._couplings.shape)
+        for g, joint in enumerate(self._joints):
+            h = (g + 1) % 3
+            x, y = patterns(self._sizes[g]), patterns(self._sizes[h])
+            sums = joint @ np.c_[y, np.ones(len(y))] / self._total
+            moments[self._groups[g], self._groups[g]] = (x.T * sums[:, -1]) @ x
+            moments[self._groups[g], self._groups[h]] = cross = x.T @ sums[:, :-1]
+            moments[self._groups[h], self._groups[g]] = cross.T
+        return moments
+
+    def moments(self, masks: Array) -> Array:
+        """The mean of any monomials. Those that agree on one group share a matrix product."""
+        parts = np.array([masks >> self._edges[g] & (2 ** self._sizes[g] - 1) for g in range(3)])
+        pivots, result = np.bitwise_count(parts).argmin(axis=0), np.empty(len(masks))
+        for third in range(3):
+            g = (third + 1) % 3
+            for mask in np.unique(parts[third, pivots == third]):
+                holding = np.arange(2 ** self._sizes[third]) & mask == mask
+                table = subsets.superset_sums(self._given(g, holding).ravel())
+                own = (pivots == third) & (parts[third] == mask)
+                result[own] = table[
+                    parts[g, own] << self._sizes[(g + 1) % 3] | parts[(g + 1) % 3, own]
+                ]
+        return result
+
+    def probability(self, spikes: int, silences: int) -> float:
+        """The probability that one set of neurons fires and another does not."""
+        flags = [
+            np.arange(2**size) << edge & (spikes | silences) == spikes & (2**size - 1) << edge
+            for size, edge in zip(self._sizes, self._edges, strict=False)
+        ]
+        return float(flags[0] @ self._given(0, flags[2]) @ flags[1])
+
+    @cached_property
+    def synchrony(self) -> Array:
+        """P(K)."""
+        counts = [np.bitwise_count(np.arange(2**size)) for size in self._sizes]
+        both, n = np.add.outer(*counts[:2]).ravel(), len(self._fields)
+        return sum(
+            (
+                np.bincount(both + k, self._given(0, counts[2] == k).ravel(), n + 1)
+                for k in range(self._sizes[2] + 1)
+            ),
+            start=np.zeros(n + 1),
+        )
+
+    def _logs(self, g: int, out: Array | None = None) -> Array:
+        rows, columns = self._groups[g], self._groups[(g + 1) % 3]
+        x, y = patterns(self._sizes[g]), patterns(self._sizes[(g + 1) % 3])
+        own = energies(self._fields[rows], self._couplings[rows, rows])
+        return np.matmul(
+            np.c_[x @ self._couplings[rows, columns], own], np.c_[y, np.ones(len(y))].T, out=out
+        )
+
+    def _joint(self, g: int, out: Array | None = None, third: Array | slice = slice(None)) -> Array:
+        out = np.matmul(self._sides[g - 1][third].T, self._sides[g - 2][:, third].T, out=out)
+        out *= self._sides[g]
+        return out
+
+    def _given(self, g: int, third: Array) -> Array:
+        """P(patterns of groups g and g + 1, and the third group among some of its patterns)."""
+        if third.all():
+            return self._joints[g] / self._total
+        if self._careful:
+            return np.exp(self._log_joint(g, third) - self.pressure)
+        return self._joint(g, None, third) / self._total
+
+    def _log_joint(self, g: int, third: Array | slice = slice(None)) -> Array:
+        """log `_joint`, right wherever it is within e^−50 of its greatest entry."""
+        left, right = self._logs((g - 1) % 3)[third].T, self._logs((g - 2) % 3)[:, third]
+        tops = left.max(axis=1, keepdims=True), right.max(axis=1, keepdims=True)
+        product = _scaled(left.copy(), tops[0]) @ _scaled(right.copy(), tops[1]).T
+        own = self._logs(g)
+        logs = (
+            np.log(product) + tops[0] + tops[1].T + own
+        ).ravel()  # too high where it underflowed
+        doubtful = np.flatnonzero(product < _TRUSTED)
+        best = np.delete(logs, doubtful).max(initial=-np.inf)
+        doubtful = doubtful[np.argsort(-logs[doubtful])]
+        for start in range(0, len(doubtful), 1024):
+            part = doubtful[start : start + 1024]
+            if logs[part[0]] < best - 50:
+                logs[doubtful[start:]] = -np.inf
+                break
+            rows, columns = np.divmod(part, len(right))
+            logs[part] = logsumexp(left[rows] + right[columns], axis=1) + own[rows, columns]
+            best = max(best, logs[part].max())
+        return logs.reshape(own.shape)
+
+
+class Bilinear:
+    """The matrix e^(xᵀ J y) over all patterns x and y, held as two thin factors."""
+
+    def __init__(self, couplings: Array) -> None:
+        n = len(couplings)
+        self._fields, self._low = patterns(n) @ couplings, n // 2
+        parts = np.split(self._fields, [self._low], axis=1)
+        tops = [part.clip(0).sum(axis=1) for part in parts]
+        self._first, self._second = (
+            _scaled(part @ patterns(part.shape[1]).T, top[:, None])
+            for part, top in zip(parts, tops, strict=True)
+        )
+        self.log_scale, self._scratch = tops[0] + tops[1], np.empty_like(self._first)
+
+    def times(self, values: Array) -> Array:
+        """The product with a vector, with each row divided by e^log_scale."""
+        np.matmul(self._second, values.reshape(-1, 2**self._low), out=self._scratch)
+        return np.einsum("xy,xy->x", self._first, self._scratch)
+
+    def log_times(self, logs: Array) -> Array:
+        """log Σ_y e^(xᵀ J y + logs(y))."""
+        if (top := logs.max()) == -np.inf:
+            return logs.copy()
+        totals = self.times(_scaled(logs.copy(), top))
+        result = np.log(totals + 1e-300) + self.log_scale + top
+        for rows in self._doubtful(totals):
+            result[rows] = logsumexp(self._exponents(rows, logs), axis=1)
+        return result
+
+    def conditional_means(self, logs: Array) -> Array:
+        """E[y | x] when y has the weights e^(xᵀ J y + logs(y)), as [x, neuron]."""
+        values = _scaled(logs.copy(), logs.max()).reshape(-1, 2**self._low)
+        n = self._fields.shape[1]
+        first, second = (
+            self._first * (self._second @ values),
+            self._second * (self._first @ values.T),
+        )
+        totals = first.sum(axis=1)
+        means = np.c_[first @ patterns(self._low), second @ patterns(n - self._low)] / (
+            totals[:, None] + 1e-300
+        )
+        for rows in self._doubtful(totals):
+            means[rows] = softmax(self._exponents(rows, logs), axis=1) @ patterns(n)
+        return means
+
+    def _doubtful(self, totals: Array) -> list[Array]:
+        rows, step = np.flatnonzero(totals < _TRUSTED), max(1, 2**21 // len(totals))
+        return [rows[start : start + step] for start in range(0, len(rows), step)]
+
+    def _exponents(self, rows: Array, logs: Array) -> Array:
+        return self._fields[rows] @ patterns(self._fields.shape[1]).T + logs
+
+
+def leading(matrix: Bilinear, own: Array, start: Array | None = None) -> tuple[float, Array]:
+    """log s and log r of v ↦ Σ_y e^(xᵀ J y + own(y)) v(y), certified as in `perron`."""
+    u = np.zeros(len(own)) if start is None else start
+    tolerance = 4e-15 * max(50.0, np.abs(own).max() + matrix.log_scale.max())
+    for step in range(300):
+        after = matrix.log_times(own + u)
+        growth = after - u
+        if np.ptp(growth) <= tolerance * (1 + step):
+            return float(np.median(growth)), u
+        weights = own + u
+        scale = matrix.log_scale + weights.max() - u - growth.max()
+        if step < 8 and np.ptp(growth) < 200 and scale.max() < 200 and len(u) > 16:
+            inner, outer = np.exp(weights - weights.max()), np.exp(scale)
+            operator = transfer.operator(lambda v: outer * matrix.times(inner * v), len(u))  # noqa: B023
+            try:
+                vector = eigs(
+                    operator,
+                    1,
+                    which="LR",
+                    v0=np.exp(growth - growth.max()),
+                    ncv=8,
+                    tol=1e-14,
+                    maxiter=60,
+                )[1]
+                u = matrix.log_times(weights + np.log(np.abs(vector[:, 0]) + 1e-300))
+            except ArpackError:
+                u = after
+        else:  # averaging the logs, unlike the vectors, also settles a periodic chain
+            u = after if step % 2 else (after + u) / 2
+        u = u - u.max()
+    raise ArithmeticError(
+        "The leading eigenvector did not converge: the potential is nearly deterministic. "
+        "Scale its coefficients down, or use fewer neurons."
+    )

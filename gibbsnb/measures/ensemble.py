@@ -1,0 +1,187 @@
+"""Many Monte Carlo chains of one potential, advanced together."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._support.types import Array
+from ..kernels import sampler
+from ..kernels.jit import in_threads
+from ..observables.features import Features, Placed
+
+FORBIDDEN = -1000.0  # stands for −∞, which arithmetic on cached fields cannot hold
+
+
+class Layout:
+    """Where each term's coefficient goes among the sampler's arrays.
+
+    Those arrays are views of one flat vector, and `spread` is the matrix from terms to it.
+    """
+
+    def __init__(self, features: Features, memory: int) -> None:
+        n = self.n_neurons = len(features.neurons)
+        self.memory, self._width = memory, 2 * memory + 1
+        counts_at = n + self._width * n * n
+        places: list[tuple[int, int]] = []
+        general: list[Placed] = []
+        for index, term in enumerate(features.placed):
+            sites, plain = term.spikes, not (term.silences or term.counts)
+            if plain and len(sites) == 1:
+                places.append((sites[0] % n, index))
+            elif plain and len(sites) == 2:
+                (newer, post), (older, pre) = divmod(sites[0], n), divmod(sites[1], n)
+                places.append((n + ((memory + older - newer) * n + pre) * n + post, index))
+                places.append((n + ((memory - older + newer) * n + post) * n + pre, index))
+            elif not (sites or term.silences) and [len(s) for _, s in term.counts] == [n]:
+                places.append((counts_at + term.counts[0][0], index))
+            else:
+                places.append((counts_at + n + 1 + len(general), index))
+                general.append(term)
+        self._cuts = [n, counts_at, counts_at + n + 1]
+        shape = self._cuts[-1] + len(general), len(features.placed)
+        self.spread = csr_array(
+            (np.ones(len(places)), np.reshape(places, (-1, 2)).astype(int).T), shape
+        )
+        self.multiplicity = self.spread.sum(axis=0)
+        groups = [
+            [
+                (k, s)
+                for k, s in ((len(term.spikes), term.spikes), (0, term.silences), *term.counts)
+                if s
+            ]
+            for term in general
+        ]
+        every = [group for own in groups for group in own]
+        uses = sorted(
+            {
+                (site % n, index, site // n)
+                for index, term in enumerate(general)
+                for site in term.sites
+            }
+        )
+        used = np.array(uses, np.int64).reshape(-1, 3)
+        self._lists = (
+            np.cumsum([0, *map(len, groups)]),
+            np.array([k for k, _ in every], np.int64),
+            np.cumsum([0, *(len(sites) for _, sites in every)]),
+            np.array([divmod(site, n) for _, sites in every for site in sites], np.int64).reshape(
+                -1, 2
+            ),
+            np.searchsorted(used[:, 0], np.arange(n + 1)),
+            used[:, 1:].copy(),
+        )
+        # Roughly the cost of a sweep of one bin, in plain site updates.
+        self.cost = n * (1 + 2 * memory) + 4 * len(uses)
+
+    def model(self, values: Array) -> sampler.Model:
+        """The sampler's form of Σ value × term."""
+        flat = self.spread @ np.where(values == -np.inf, FORBIDDEN, values)
+        return sampler.Model(*self.parts(flat), *self._lists)
+
+    def parts(self, flat: Array) -> sampler.Sums:
+        """Views of a flat vector."""
+        fields, couplings, by_count, weights = np.split(flat, self._cuts)
+        return sampler.Sums(
+            fields, couplings.reshape(self._width, len(fields), len(fields)), by_count, weights
+        )
+
+
+class Readings(NamedTuple):
+    """What a run measured; whatever was not asked for is empty."""
+
+    means: Array  # [group, term]
+    snapshots: Array  # [chain, place, time, neuron]
+    energies: Array  # [chain, place, (H, H₀, spikes)], for the whole ring
+
+
+class Ensemble:
+    """Chains as [chain, time, neuron], in equal groups that are the batches for errors."""
+
+    def __init__(
+        self, layout: Layout, chains: Array, rng: np.random.Generator, n_groups: int = 2
+    ) -> None:
+        self.layout, self.chains, self.n_groups = (
+            layout,
+            np.array(chains, np.uint8, order="C"),
+            n_groups,
+        )
+        self._states = rng.integers(2**64, size=len(chains), dtype=np.uint64)
+
+    @property
+    def work(self) -> int:
+        """Roughly the site updates in one sweep of every chain."""
+        return self.chains.shape[0] * self.chains.shape[1] * self.layout.cost
+
+    def run(
+        self,
+        model: sampler.Model,
+        sweeps: int | Array,
+        every: int = 1,
+        *,
+        means: bool = False,
+        snapshots: bool = False,
+        energies: bool = False,
+        reference: Array | None = None,
+    ) -> Readings:
+        """Sweep a number of times, or once at each β of a schedule.
+
+        Rates and pairs are averaged through each site's conditional probability, not its spike,
+        which removes most of the noise of rare events.
+        """
+        betas = np.ones(sweeps) if isinstance(sweeps, int) else sweeps
+        (n_chains, n_bins, n), places = self.chains.shape, len(betas) // every
+        sums = np.zeros((self.n_groups, self.layout.spread.shape[0] * means))
+        pictures = np.empty((n_chains, places * snapshots, n_bins, n), np.uint8)
+        heights = np.empty((n_chains, places * energies, 3))
+        fields = np.zeros(n) if reference is None else reference
+        paths = (
+            self.layout.memory == 1
+            and not len(model.weights)
+            and np.abs(model.couplings).max() < 12
+        )
+
+        def advance(group: int) -> None:
+            own = slice(n_chains * group // self.n_groups, n_chains * (group + 1) // self.n_groups)
+            chains = self.chains[own].copy()  # so that no two threads write to one cache line
+            parts = self.layout.parts(sums[group])
+            sampler.run(
+                model,
+                chains,
+                self._states[own],
+                betas,
+                fields,
+                paths,
+                every,
+                parts,
+                pictures[own],
+                heights[own],
+            )
+            self.chains[own] = chains
+
+        in_threads(advance, range(self.n_groups))
+        if means:
+            sums = (
+                sums
+                @ self.layout.spread
+                / (self.layout.multiplicity * places * n_bins * n_chains / self.n_groups)
+            )
+        return Readings(sums, pictures, heights)
+
+
+def ring_length(memory: int) -> int:
+    """The bins in a chain. A ring is like an endless train unless correlations go round it."""
+    return max(256, 16 * memory) if memory else 1
+
+
+def starts(kind: str, shape: tuple[int, int, int], rng: np.random.Generator) -> Array:
+    """Chains that are "silent", or "dense": from half of the neurons firing to all of them.
+
+    With memory, a dense chain has an eighth of its ring so. If a dense phase is the likelier one
+    it spreads, and if not it shrinks; a ring that is dense all round could do neither.
+    """
+    chains = np.zeros(shape, np.uint8)
+    if kind == "dense":
+        part = chains[:, : max(1, shape[1] // 8)]
+        part[:] = rng.random(part.shape) < rng.uniform(0.5, 1.0, (shape[0], 1, 1))
+    return chains

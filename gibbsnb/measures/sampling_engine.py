@@ -1,0 +1,239 @@
+"""The Monte Carlo engine: a sample from many chains, and pressure by annealing.
+
+Half of the chains start silent and half dense, and they run until the two halves agree. If they
+never do, the model has phases that the sampler cannot cross, and a warning says so.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit, logit, logsumexp
+
+from .._support import memory as guard
+from .._support.messages import warn
+from .._support.progress import Progress, track
+from .._support.types import Array
+from ..kernels import sampler
+from ..observables.features import Features
+from ..observables.observable import Observable, of_term, spike
+from ..spikes.raster import build
+from ..spikes.windows import Windows
+from .counting import CountingEngine
+from .ensemble import Ensemble, Layout, ring_length, starts
+from .measure import Estimate
+from .potential import Potential
+
+_GROUPS = 32
+_STEP_WORK = 2e8  # site updates between two chances to interrupt
+_SETTLING_WORK, _ANNEALING_WORK = 4e9, 1e9
+
+
+class SamplingEngine:
+    """Estimates with standard errors, for any number of neurons."""
+
+    name = method = "monte-carlo"
+
+    def __init__(self, potential: Potential, n_bins: int, seed: int) -> None:
+        if len(potential.values) > 200_000:
+            raise guard.TooLargeError(
+                f"A potential of {len(potential.values):,} terms is too large to sample by Monte "
+                "Carlo. "
+                "Use fewer neurons or less memory, so that the exact table holds it."
+            )
+        self._potential, self._n_bins, self._seed = potential, n_bins, seed
+
+    def means(self, features: Features) -> Estimate:
+        return self._counting.means(features)
+
+    def correlation(self, f: Observable, g: Observable, max_lag: int) -> Estimate:
+        if max_lag + max(f.memory, g.memory) > self._counting.raster.sizes["time"] // 2:
+            raise ValueError(
+                f"max_lag={max_lag} is too long for Monte Carlo chains: "
+                "use Empirical(model.sample(...))."
+            )
+        return self._counting.correlation(f, g, max_lag)
+
+    def susceptibility(self, features: Features) -> Estimate:
+        if self._potential.memory or features.memory:
+            return self._counting.susceptibility(features)
+        return self._counting.covariance(features)
+
+    def block_probabilities(self, length: int) -> Estimate:
+        return self._counting.block_probabilities(length)
+
+    def pressure(self) -> Estimate:
+        return self._pressure
+
+    def entropy_rate(self) -> Estimate:
+        energy, error = self._average(self._finite_part)
+        return Estimate(self._pressure.value - energy, np.hypot(self._pressure.stderr, error))
+
+    def entropy_production(self) -> Estimate:
+        """μ[H − H reversed in time]."""
+        potential = self._potential
+        mirrored = {term.reversed(potential.memory).anchored(): h for term, h in potential.items()}
+        forbidden = {term.anchored() for term, h in potential.items() if h == -np.inf}
+        one_way = [
+            of_term(term) for term, h in mirrored.items() if h == -np.inf and term not in forbidden
+        ]
+        if one_way and self.means(Features(one_way, potential.neurons)).value.any():
+            return Estimate(np.inf, 0.0)
+        difference: dict[Any, float] = {}
+        for term, h in potential.items():
+            for key, sign in (
+                ((term, 1), (term.reversed(potential.memory), -1)) if h > -np.inf else ()
+            ):
+                difference[key.anchored()] = difference.get(key.anchored(), 0.0) + sign * h
+        kept = {term: h for term, h in difference.items() if h}
+        return self._average(Observable(kept)) if kept else Estimate(0.0, 0.0)
+
+    def log_probabilities(self, raster: xr.DataArray) -> tuple[Windows, Array, float]:
+        """H − P on each window: φ, up to terms that cancel along a trial but for its ends."""
+        potential, windows = self._potential, Windows(raster, self._potential.memory)
+        return (
+            windows,
+            windows.weighted_sum(potential.features, potential.values) - self._pressure.value,
+            self._pressure.stderr,
+        )
+
+    def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator, show: bool) -> Array:
+        """Snapshots of settled chains. With memory they are joined, and the seams swept smooth."""
+        length, n = self._ring, len(self._potential.neurons)
+        with Progress("Sampling", show=show) as bar:
+            pieces = -(-max(n_bins + 8 * self._potential.memory, length) // length)
+            guard.require(
+                3 * n_trials * pieces * length * n, "This Monte Carlo sample", "Lower n_trials."
+            )
+            drawn, spacing = self._snapshots(n_trials * pieces, rng, bar)
+            trains = (
+                drawn.swapaxes(0, 1)
+                .reshape(-1, length, n)[: n_trials * pieces]
+                .reshape(n_trials, -1, n)
+            )
+            if self._potential.memory and pieces > 1:
+                ensemble = Ensemble(self._layout, trains, rng, min(n_trials, _GROUPS))
+                self._sweep(ensemble, 10 + spacing, bar)
+                trains = ensemble.chains
+        return trains[:, :n_bins]
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._potential.features, self._potential.memory)
+
+    @cached_property
+    def _model(self) -> sampler.Model:
+        return self._layout.model(self._potential.values)
+
+    @property
+    def _ring(self) -> int:
+        return ring_length(self._potential.memory)
+
+    @property
+    def _finite_part(self) -> Observable:
+        return Observable({term: h for term, h in self._potential.items() if h > -np.inf})
+
+    def _average(self, f: Observable) -> Estimate:
+        value, stderr = self.means(Features([f], self._potential.neurons))
+        return Estimate(value[0], stderr[0])
+
+    @cached_property
+    def _counting(self) -> CountingEngine:
+        n, length = len(self._potential.neurons), self._ring
+        guard.require(
+            4 * self._n_bins * n, "The Monte Carlo sample", "Lower n_bins, with model.using."
+        )
+        with Progress("Sampling") as bar:
+            drawn = self._snapshots(
+                -(-self._n_bins // length), np.random.default_rng(self._seed), bar
+            )[0]
+        if length == 1:  # neighbours in time come from different chains, and so are independent
+            drawn = drawn.reshape(_GROUPS, -1, drawn.shape[1], n).swapaxes(1, 2)
+        trials = drawn.reshape(_GROUPS, -1, n) if length == 1 else drawn.reshape(-1, length, n)
+        return CountingEngine(build(trials, self._potential.neurons), _GROUPS)
+
+    def _sweep(
+        self, ensemble: Ensemble, count: int, bar: Progress, every: int = 0, **wanted: Any
+    ) -> list[Any]:
+        """`Ensemble.run`, in steps short enough for the stop button."""
+        every = every or min(count, max(1, int(_STEP_WORK / ensemble.work)))
+        step, results = every * max(1, int(_STEP_WORK / ensemble.work / every)), []
+        for start in range(0, count, step):
+            results.append(ensemble.run(self._model, min(step, count - start), every, **wanted))
+            bar.advance()
+        return results
+
+    def _snapshots(self, count: int, rng: np.random.Generator, bar: Progress) -> tuple[Array, int]:
+        """At least `count` nearly independent states, as [chain, place, ...], and their spacing."""
+        n_chains = _GROUPS * (1 if self._potential.memory else 32)
+        kinds = [
+            starts(kind, (n_chains // 2, self._ring, len(self._potential.neurons)), rng)
+            for kind in ("silent", "dense")
+        ]
+        ensemble = Ensemble(self._layout, np.concatenate(kinds), rng, _GROUPS)
+        spacing = self._settle(ensemble, bar)
+        places = -(-count // n_chains)
+        parts = self._sweep(ensemble, places * spacing, bar, spacing, snapshots=True)
+        return np.concatenate([part.snapshots for part in parts], axis=1), spacing
+
+    def _settle(self, ensemble: Ensemble, bar: Progress) -> int:
+        """Burn in, for ever longer; return the autocorrelation time in sweeps."""
+        sweeps = 64
+        while True:
+            self._sweep(ensemble, sweeps // 2, bar)
+            traces = np.concatenate(
+                [r.energies for r in self._sweep(ensemble, sweeps, bar, 1, energies=True)], axis=1
+            )[..., ::2]
+            averages = traces.mean(axis=1)
+            silent, dense = np.split(averages, 2)
+            apart = np.abs(silent.mean(0) - dense.mean(0)) > 1e-9 + 4 * np.sqrt(
+                (silent.var(0) + dense.var(0)) / len(silent)
+            )
+            time = sweeps * (averages.var(axis=0) / (traces.var(axis=(0, 1)) + 1e-12)).max()
+            if not apart.any() and sweeps >= 10 * time:
+                return int(np.ceil(time))
+            if 3 * sweeps * ensemble.work > _SETTLING_WORK or sweeps >= 2**14:
+                rates = [half[:, 1].mean() / ensemble.chains[0].size for half in (silent, dense)]
+                warn(
+                    f"The Monte Carlo chains did not mix in {sweeps:,} sweeps: "
+                    f"from silence they fire at {rates[0]:.3g} "
+                    f"per bin, and from dense activity at {rates[1]:.3g}. "
+                    "The results may be wrong by more than their errors."
+                )
+                return int(np.clip(time, 1, 50))
+            sweeps *= 2
+
+    @cached_property
+    def _pressure(self) -> Estimate:
+        """Annealed importance sampling, from independent neurons with the same rates."""
+        neurons, rng = self._potential.neurons, np.random.default_rng([self._seed, 1])
+        rates = self.means(Features([spike(k) for k in neurons], neurons)).value
+        reference = logit(rates.clip(1e-6, 1 - 1e-6))
+        shape = 64 if self._potential.memory else 2048, self._ring, len(neurons)
+        ensemble = Ensemble(self._layout, rng.random(shape) < expit(reference), rng, _GROUPS)
+        n_steps = int(
+            np.clip(
+                _ANNEALING_WORK * self._n_bins / 2e5 / ensemble.work,
+                200,
+                2e3 * self._n_bins / 2e5 + 200,
+            )
+        )
+        s = np.linspace(0, 1, n_steps + 1)
+        # Slow at the end, where bursts appear, and at the start if forbidden blocks must die out.
+        betas = (1 - (1 - s) ** 2) ** (1 if np.isfinite(self._potential.values).all() else 4)
+        logs, step = np.zeros(shape[0]), max(1, int(_STEP_WORK / ensemble.work))
+        for start in track(range(0, n_steps, step), "Annealing"):
+            part = betas[start : start + step + 1]
+            energies = ensemble.run(
+                self._model, part[:-1], energies=True, reference=reference
+            ).energies
+            logs += (energies[..., 0] - energies[..., 1]) @ np.diff(part)
+        weights = np.exp(logs - logs.max())
+        if weights.sum() ** 2 < 8 * (weights**2).sum():
+            warn(
+                "Annealing rests on very few chains, so the pressure may be too low. "
+                "Raise n_bins, with model.using."
+            )
+        value = np.logaddexp(0, reference).sum() + (logsumexp(logs) - np.log(len(logs))) / shape[1]
+        return Estimate(value, weights.std(ddof=1) / weights.mean() / np.sqrt(len(logs)) / shape[1])

@@ -1,0 +1,217 @@
+"""The exact engine for pairwise models past any table: see `kernels.split`.
+
+It computes what its sums give directly, and passes every other question to a second engine.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import softmax
+
+from .._support import memory as guard
+from .._support.types import Array
+from ..kernels import split, subsets
+from ..kernels.jit import one_blas_pool
+from ..observables.features import Features, Placed
+from ..observables.observable import Observable
+from ..spikes.windows import Windows
+from . import tables
+from .measure import Estimate
+from .potential import Potential
+
+# The most neurons for each memory: by default, and when an exact result is asked for.
+LIMITS = {0: (33, 36), 1: (14, 16)}
+
+
+def n_bytes(n_neurons: int, memory: int) -> int:
+    """The arrays of one evaluation."""
+    return 8 * (
+        9 * 4 ** -(-n_neurons // 3) if memory == 0 else 9 * 2 ** (n_neurons + -(-n_neurons // 2))
+    )
+
+
+def covers(n_neurons: int, memory: int, asked: bool) -> bool:
+    """Whether a pairwise model of this size is within reach."""
+    return memory in LIMITS and 3 <= n_neurons <= LIMITS[memory][asked]
+
+
+def require(n_neurons: int, memory: int) -> None:
+    """Refuse what the memory at hand cannot hold."""
+    job = f"The exact sum for {n_neurons} neurons with memory {memory}"
+    guard.require(
+        n_bytes(n_neurons, memory), job, 'Use fewer neurons, or the method "monte-carlo".'
+    )
+
+
+class PairChain:
+    """The Markov chain of a pairwise model with memory 1."""
+
+    log_right: Array
+    _log_left: Array
+
+    def __init__(self, fields: Array, couplings: Array, earlier: "PairChain | None" = None) -> None:
+        self._own, delayed = split.energies(fields, couplings[..., 0]), couplings[..., 1]
+        self._backward, self._forward = split.Bilinear(delayed.T), split.Bilinear(delayed)
+        with one_blas_pool():
+            self.pressure, self.log_right = split.leading(
+                self._backward, self._own, earlier.log_right if earlier else None
+            )
+            self._log_left = split.leading(
+                self._forward, self._own, earlier._log_left if earlier else None
+            )[1]
+        self.stationary = softmax(self._log_left + self._own + self.log_right)
+        self._delayed = delayed
+
+    def pair_moments(self) -> Array:
+        """μ[ω_post(t) ω_pre(t − lag)], as [post, pre, lag], with the rates on the diagonal at 0."""
+        x = split.patterns(len(self._delayed))
+        weighted = x * self.stationary[:, None]
+        following = self._backward.conditional_means(self._own + self.log_right)
+        return np.stack([x.T @ weighted, following.T @ weighted], axis=-1)
+
+    def probability(self, flags: list[Array]) -> float:
+        """The probability that each bin in turn, oldest first, has one of its allowed patterns."""
+        logs = np.where(flags[-1], self.log_right, -np.inf)
+        for allowed in reversed(flags[:-1]):
+            logs = np.where(
+                allowed, self._backward.log_times(self._own + logs) - self.pressure, -np.inf
+            )
+        return float(self.stationary @ np.exp(logs - self.log_right))
+
+    def log_transitions(self, before: Array, after: Array) -> Array:
+        """φ between patterns, given as [window, neuron]."""
+        x, y = subsets.codes(before), subsets.codes(after)
+        interaction = ((after @ self._delayed) * before).sum(axis=1)
+        return self._own[y] + interaction + self.log_right[y] - self.log_right[x] - self.pressure
+
+
+class SplitEngine:
+    """Exact pressure, entropy, means and likelihood of a pairwise model with memory 0 or 1."""
+
+    name = "split-sum"
+
+    def __init__(self, potential: Potential, other: Callable[[], Any]) -> None:
+        self._potential, self._make_other = potential, other
+        self._fields, self._couplings = potential.fields_and_couplings()
+        self._constant = potential.values[potential.degrees() == 0].sum()
+
+    @property
+    def method(self) -> str:
+        """How `sample` draws."""
+        return str(self._other.method)
+
+    def means(self, features: Features) -> Estimate:
+        values, n = np.empty(len(features.terms)), len(self._fields)
+        for index, term in enumerate(features.placed):
+            lags, neurons = np.divmod(term.spikes, n)
+            if (
+                features.is_monomial[index]
+                and 0 < len(lags) <= 2
+                and np.ptp(lags) <= self._potential.memory
+            ):
+                values[index] = self._pairs[neurons[0], neurons[-1], np.ptp(lags)]
+            elif (probability := self._probability(term, features.term_lags[index])) is None:
+                return self._other.means(features)
+            else:
+                values[index] = probability
+        return Estimate(features.weights @ values)
+
+    def correlation(self, f: Observable, g: Observable, max_lag: int) -> Estimate:
+        reach = max_lag if self._potential.memory else min(max_lag, max(f.memory, g.memory))
+        products = [
+            f.delayed(max(lag, 0)) * g.delayed(max(-lag, 0)) for lag in range(-reach, reach + 1)
+        ]
+        features = Features([f, g, *products], self._potential.neurons)
+        if (
+            len(features.terms) * (1 + reach) > 2000
+            or (found := self.means(features)).stderr is not None
+        ):
+            return self._other.correlation(f, g, max_lag)
+        return Estimate(np.pad(found.value[2:] - found.value[:2].prod(), max_lag - reach))
+
+    def susceptibility(self, features: Features) -> Estimate:
+        if self._potential.memory or features.memory or not features.is_monomial.all():
+            return self._other.susceptibility(features)
+        return Estimate(triangle_susceptibility(self._solved, features))
+
+    def block_probabilities(self, length: int) -> Estimate:
+        if self._potential.memory == length == 1:
+            return Estimate(self._solved.stationary.copy())
+        return self._other.block_probabilities(length)
+
+    def pressure(self) -> Estimate:
+        return Estimate(self._solved.pressure + self._constant)
+
+    def entropy_rate(self) -> Estimate:
+        by_lag = (self._couplings * self._pairs).sum(axis=(0, 1))
+        energy = self._fields @ np.diag(self._pairs[..., 0]) + by_lag[0] / 2 + by_lag[1:].sum()
+        return Estimate(max(0.0, self._solved.pressure - energy))
+
+    def entropy_production(self) -> Estimate:
+        flows = self._pairs - self._pairs.swapaxes(0, 1)
+        return Estimate(max(0.0, (self._couplings * flows)[..., 1:].sum()))
+
+    def log_probabilities(self, raster: xr.DataArray) -> tuple[Windows, Array, float]:
+        windows = Windows(raster, self._potential.memory)
+        x = windows.patterns()
+        if self._potential.memory:
+            return windows, self._solved.log_transitions(windows.patterns(1), x), 0.0
+        energies = x @ self._fields + ((x @ self._couplings[..., 0]) * x).sum(axis=1) / 2
+        return windows, energies - self._solved.pressure, 0.0
+
+    def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator, show: bool) -> Array:
+        return self._other.sample(n_bins, n_trials, rng, show)
+
+    @cached_property
+    def _other(self) -> Any:
+        return self._make_other()
+
+    @cached_property
+    def _solved(self) -> Any:
+        require(len(self._fields), self._potential.memory)
+        return solve(self._fields, self._couplings)
+
+    @cached_property
+    def _pairs(self) -> Array:
+        return np.atleast_3d(self._solved.pair_moments())
+
+    def _probability(self, term: Placed, memory: int) -> float | None:
+        """A term's mean, or None if the sums cannot give it."""
+        n = len(self._fields)
+        if self._potential.memory:
+            return self._solved.probability(tables.bin_flags(term, n, memory))
+        result = 1.0
+        for lag in {site // n for site in term.sites}:  # bins are independent
+            spikes, silences = (
+                sum(1 << s % n for s in sites if s // n == lag) for sites in term[:2]
+            )
+            counts = [(k, len(sites)) for k, sites in term.counts if sites[0] // n == lag]
+            if counts and (spikes or silences or counts != [(counts[0][0], n)]):
+                return None
+            result *= (
+                self._solved.synchrony[counts[0][0]]
+                if counts
+                else self._solved.probability(spikes, silences)
+            )
+        return result
+
+
+def solve(fields: Array, couplings: Array, earlier: Any = None) -> Any:
+    """The sums for couplings [post, pre, lag]. `earlier` is a nearby model's, which is used up."""
+    if couplings.shape[2] == 1:
+        return split.Triangle(fields, couplings[..., 0], earlier)
+    return PairChain(fields, couplings, earlier)
+
+
+def triangle_susceptibility(sums: split.Triangle, features: Features) -> Array:
+    """χ of monomials within one bin."""
+    masks = features.masks(0)
+    distinct, where = np.unique(masks[:, None] | masks, return_inverse=True)
+    second = sums.moments(distinct)[where].reshape(len(masks), -1)
+    return (
+        features.weights
+        @ (features.weights @ (second - np.outer(np.diag(second), np.diag(second)))).T
+    )

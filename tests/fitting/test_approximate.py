@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import gibbsnb as gb
+from gibbsnb._support.progress import Progress
+from gibbsnb.fitting.data import Data
+from gibbsnb.fitting.stochastic import Trainer
+from tests.checks import close
+
+
+@pytest.fixture(scope="module")
+def small(retina):
+    return retina.isel(neuron=slice(4), trial=slice(30))
+
+
+@pytest.mark.filterwarnings("ignore:In this raster")
+@pytest.mark.parametrize("method", ["monte-carlo", "pseudo-likelihood"])
+@pytest.mark.parametrize(
+    ("family", "memory"), [("ising", 0), ("k-pairwise", 0), ("triplet", 0), ("pairwise", 1)]
+)
+def test_approximate_fits_find_the_exact_one(small, method, family, memory):
+    exact, found = (
+        gb.fit(small, family, memory).summary,
+        gb.fit(small, family, memory, method, seed=0, max_iterations=1200),
+    )
+    assert (found.converged, found.method) == (True, method)
+    assert (abs(found.summary.coefficient - exact.coefficient) < 0.5 * exact.stderr).all()
+    close((found.summary.stderr / exact.stderr).median(), 1, 0.1)
+
+
+def test_split_sums_fit_as_the_table_does(retina, monkeypatch):
+    split = gb.fit(retina.isel(neuron=slice(9)), memory=1)
+    monkeypatch.setattr("gibbsnb.measures.engines.splits", lambda *_: False)
+    xr.testing.assert_allclose(
+        split.summary, gb.fit(retina.isel(neuron=slice(9)), memory=1).summary, atol=1e-3
+    )
+
+
+def test_exact_ising_of_30_cells(salamander):
+    result = gb.fit(salamander.isel(neuron=slice(30)))
+    assert (result.converged, result.method, result.model.engine) == (True, "exact", "split-sum")
+    close([result.model.pressure(), result.model.entropy_rate()], [0.7531120, 3.8548345], 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:In this raster")
+def test_ten_cells_firing_together_in_a_group_of_40(salamander):
+    raster = salamander.isel(neuron=slice(40))
+    observed, ten = gb.Empirical(raster).synchrony()[10], gb.synchrony(10, range(40))
+    fits = {family: gb.fit(raster, family, seed=0) for family in ("ising", "k-pairwise")}
+    assert all(fit.converged and fit.method == "monte-carlo" for fit in fits.values())
+    ratios = {
+        family: float(fit.model.using(n_bins=10**6).mean(ten) / observed)
+        for family, fit in fits.items()
+    }
+    independent = np.ones(1)
+    for rate in raster.mean(["trial", "time"]).values:
+        independent = np.convolve(independent, [1 - rate, rate])
+    print(ratios, "independent:", independent[10] / observed.item())
+    assert 300 < observed / independent[10] < 10_000
+    assert ratios["ising"] > 1.2
+    close(ratios["k-pairwise"], 1, 0.15)
+
+
+def test_a_seed_gives_the_same_fit_on_one_thread_and_two(small, monkeypatch):
+    fits = []
+    for threads in "12":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        fits.append(gb.fit(small, method="monte-carlo", seed=3).summary)
+    xr.testing.assert_identical(*fits)
+
+
+def test_an_interrupted_fit_is_kept_and_resumed(small, monkeypatch):
+    calls, means = iter(range(10**6)), Trainer.means
+
+    def stop_button(*arguments):
+        if next(calls) == 100:
+            raise KeyboardInterrupt
+        return means(*arguments)
+
+    monkeypatch.setattr(Trainer, "means", stop_button)
+    with pytest.warns(UserWarning, match="interrupted.*start=fit"):
+        first = gb.fit(small, method="monte-carlo", seed=0)
+    assert not first.converged
+    assert first.model.couplings.sel(post=0, pre=1) > 0.5
+    assert gb.fit(small, method="monte-carlo", seed=0, start=first).converged
+    with pytest.warns(UserWarning, match="did not converge.*larger max_iterations"):
+        assert not gb.fit(small, method="monte-carlo", seed=0, max_iterations=2).converged
+
+
+def test_a_dense_phase_fails_the_test_of_convergence():
+    """From the data and from silence this model looks right; only dense starts show otherwise."""
+    model = gb.Gibbs.ising(np.full(40, -6.0), 0.4)
+    raster = gb.as_raster(np.random.default_rng(0).random((20_000, 40)) < 0.0026)
+    trainer = Trainer(Data(raster, model._potential.features, 0), np.random.default_rng(0))
+    z = trainer.judge(model.coefficients.values, Progress("")).z
+    assert z["dense"] > 100 > 2 > max(z["silent"], z["data"])
