@@ -8,8 +8,12 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import datasets
 from ._support.version import __version__
+from .analysis.comparison import goodness_of_fit, kl_rate, multi_information
+from .analysis.criticality import criticality, shuffle
 from .analysis.drift import rate_drift
+from .analysis.irreversibility import irreversibility_test
 from .analysis.kernel import response_kernel
+from .analysis.landscape import conditional_firing, energy_landscape
 from .analysis.modes import mean_change, susceptibility_modes
 from .analysis.response import (
     frequency_response,
@@ -20,6 +24,7 @@ from .analysis.response import (
     waveform,
 )
 from .analysis.scans import bootstrap, random_groups, scan
+from .analysis.validation import cross_validate
 from .fitting.averages import fit_averages
 from .fitting.maxent import fit
 from .fitting.result import Fit
@@ -55,15 +60,23 @@ __all__ = [
     "bin_spikes",
     "block",
     "bootstrap",
+    "conditional_firing",
+    "criticality",
+    "cross_validate",
     "datasets",
+    "energy_landscape",
     "fit",
     "fit_averages",
     "frequency_response",
+    "goodness_of_fit",
+    "irreversibility_test",
+    "kl_rate",
     "linearity",
     "load",
     "mean_change",
     "measure_response",
     "monomials",
+    "multi_information",
     "plot",
     "predict_response",
     "preferred_stimulus",
@@ -76,6 +89,7 @@ __all__ = [
     "response_kernel",
     "save",
     "scan",
+    "shuffle",
     "spike",
     "susceptibility_modes",
     "synchrony",

@@ -79,7 +79,7 @@ def scan(
         )
         checks.positions({name for group in members.values() for name in group}, neurons_of(raster))
     factors = {
-        width: _factor(raster, width) for width in (() if bin_widths is None else bin_widths)
+        width: width_factor(raster, width) for width in (() if bin_widths is None else bin_widths)
     }
     if bin_widths is not None:
         axes["bin_width"] = list(factors)
@@ -89,19 +89,19 @@ def scan(
         raise ValueError("Give at least one of groups, bin_widths and memories, and no empty list.")
     _check_options(options)
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    seeds = np.random.default_rng(seed).integers(2**62, size=len(points)).tolist()
+    rng = np.random.default_rng(seed)
     subsets = {key: raster.sel(neuron=list(group)) for key, group in members.items()}
     tasks = [
-        partial(
-            _fit_one,
+        fit_task(
             subsets[point.get("group")],
             factors.get(point.get("bin_width", 0), 1),
             statistic or _thermodynamics,
             options
-            | {"constraints": constraints, "seed": own}
+            | {"constraints": constraints}
             | {key: point[key] for key in {"memory"} & set(point)},
+            rng,
         )
-        for point, own in zip(points, seeds, strict=True)
+        for point in points
     ]
     result = gather(
         "scan", "fits over a grid", run_all(tasks, executor, "Scanning", progress), axes
@@ -141,14 +141,14 @@ def bootstrap(
         )
     _check_options(options)
     rng = np.random.default_rng(seed)
+    options |= {"constraints": constraints, "memory": memory}
     tasks = [
-        partial(
-            _fit_one,
+        fit_task(
             raster,
             1,
             statistic or _coefficients,
-            options
-            | {"constraints": constraints, "memory": memory, "seed": int(rng.integers(2**62))},
+            options,
+            rng,
             rng.integers(n_trials, size=n_trials),
         )
         for _ in range(count)
@@ -183,7 +183,21 @@ def _check_options(options: dict[str, Any]) -> None:
         raise TypeError(f"{listing(unknown)} is no argument of fit.")
 
 
-def _factor(raster: xr.DataArray, width: float) -> int:
+def fit_task(
+    raster: xr.DataArray,
+    factor: int,
+    statistic: Statistic,
+    options: dict[str, Any],
+    rng: np.random.Generator,
+    trials: Any = None,
+) -> Callable[[], xr.Dataset]:
+    """A fit to run later, on bins `factor` times as wide and with a seed of its own."""
+    options = options | {"seed": int(rng.integers(2**62))}
+    return partial(_fit_one, raster, factor, statistic, options, trials)
+
+
+def width_factor(raster: xr.DataArray, width: float) -> int:
+    """How many of a raster's bins make one of this width."""
     own = raster.attrs.get("bin_width", 1)
     ratio = checks.positive("bin_widths", width) / own
     if round(ratio) < 1 or abs(ratio - round(ratio)) > 1e-6:

@@ -2,13 +2,14 @@
 
 from ._networks import chain_network, mapping_network
 from ._salamander import salamander_retina
-from ._simulated import simulated_retina, simulated_retina_model
+from ._simulated import shared_drive, simulated_retina, simulated_retina_model
 from ._two_neurons import two_neuron_formulas
 
 __all__ = [
     "chain_network",
     "mapping_network",
     "salamander_retina",
+    "shared_drive",
     "simulated_retina",
     "simulated_retina_model",
     "two_neuron_formulas",

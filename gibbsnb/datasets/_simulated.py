@@ -2,10 +2,12 @@
 
 import numpy as np
 import xarray as xr
+from scipy.special import expit
 
+from .._support import checks
 from .._support.types import Seed
 from ..measures.gibbs import Gibbs
-from ..spikes.raster import build
+from ..spikes.raster import build, requested
 
 _N_CELLS = 10
 
@@ -38,3 +40,27 @@ def simulated_retina(n_trials: int = 60, n_bins: int = 1000, seed: Seed = 0) -> 
     model = simulated_retina_model()
     drawn = model.sample(n_bins, n_trials, seed)
     return build(drawn.values, model.neurons, 0.02, **drawn.attrs, source="simulated retina")
+
+
+def shared_drive(
+    n_neurons: int = 40, n_bins: int = 50_000, strength: float = 1.3, seed: Seed = 0
+) -> xr.DataArray:
+    """Simulated cells with no couplings at all, in 20 ms bins, that follow one slow hidden drive.
+
+    Each fires with probability 1 / (1 + e^(3.6 − strength · x)), where x is Gaussian with unit
+    variance and a correlation of 0.8 from bin to bin.
+    """
+    n_bins, _ = requested(n_bins, None, checks.integer("n_neurons", n_neurons, 1), 9)
+    rng = np.random.default_rng(seed)
+    drive = np.convolve(rng.normal(size=n_bins + 99), 0.6 * 0.8 ** np.arange(100), "valid")
+    fired = (
+        rng.random((n_bins, n_neurons))
+        < expit(checks.number("strength", strength) * drive - 3.6)[:, None]
+    )
+    return build(
+        fired.view(np.uint8),
+        range(n_neurons),
+        0.02,
+        long_name="simulated spikes",
+        method="monte-carlo",
+    )

@@ -1,5 +1,7 @@
 """The exponential family of a list of observables, on each exact engine, and its fit."""
 
+from typing import Any
+
 import numpy as np
 
 from .._support import memory as guard
@@ -79,7 +81,7 @@ class SplitFamily:
         np.add.at(couplings, self._index, values * ~self._constant)
         fields = np.diag(couplings[..., 0]).copy()
         couplings[..., 0] += couplings[..., 0].T - 2 * np.diag(fields)
-        self._solved = solved = split_engine.solve(fields, couplings, self._solved)
+        self._solved = solved = split_engine.solve(fields, couplings, self._solved, 1e-7)
         means = np.where(self._constant, 1.0, np.atleast_3d(solved.pair_moments())[self._index])
         return solved.pressure + values @ self._constant, weights @ means
 

@@ -214,6 +214,20 @@ def pseudo_likelihood(
     return total
 
 
+@kernel
+def site_fields(model: Model, spikes: Array) -> Array:
+    """For every site of one train, the log-odds of a spike there given all the others."""
+    n_bins, n = spikes.shape
+    local, counts = np.empty((n_bins, n)), np.empty(n_bins, np.int64)
+    _load(model, spikes, local, counts)
+    for t in range(n_bins):
+        for i in range(n):
+            others = counts[t] - spikes[t, i]
+            local[t, i] += model.by_count[others + 1] - model.by_count[others]
+            local[t, i] += _general_field(model, spikes, t, i, 0.0, model.weights)
+    return local
+
+
 @inner
 def _next(state: int) -> tuple[int, int]:
     """SplitMix64 (Steele, Lea and Flood 2014): the next state, and 64 random bits."""

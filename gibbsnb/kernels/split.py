@@ -208,15 +208,15 @@ class Bilinear:
         return self._fields[rows] @ patterns(self._fields.shape[1]).T + logs
 
 
-def leading(matrix: Bilinear, own: Array, start: Array | None = None) -> tuple[float, Array]:
-    """log s and log r of v ↦ Σ_y e^(xᵀ J y + own(y)) v(y), certified as in `perron`."""
+def leading(matrix: Bilinear, own: Array, start: Array | None = None, slack: float = 0.0) -> Array:
+    """The log of the leading eigenvector of e^(xᵀ J y + own(y)), certified as in `perron`."""
     u = np.zeros(len(own)) if start is None else start
-    tolerance = 4e-15 * max(50.0, np.abs(own).max() + matrix.log_scale.max())
+    tolerance = slack + 4e-15 * max(50.0, np.abs(own).max() + matrix.log_scale.max())
     for step in range(300):
         after = matrix.log_times(own + u)
         growth = after - u
         if np.ptp(growth) <= tolerance * (1 + step):
-            return float(np.median(growth)), u
+            return u
         weights = own + u
         scale = matrix.log_scale + weights.max() - u - growth.max()
         if step < 8 and np.ptp(growth) < 200 and scale.max() < 200 and len(u) > 16:
@@ -228,8 +228,8 @@ def leading(matrix: Bilinear, own: Array, start: Array | None = None) -> tuple[f
                     1,
                     which="LR",
                     v0=np.exp(growth - growth.max()),
-                    ncv=8,
-                    tol=1e-14,
+                    ncv=12,
+                    tol=1e-14 + slack / 30,
                     maxiter=60,
                 )[1]
                 u = matrix.log_times(weights + np.log(np.abs(vector[:, 0]) + 1e-300))

@@ -69,7 +69,11 @@ class CountingEngine:
         deviations = windows.deviations(windows.totals(features))
         chi = deviations @ deviations.T
         variance = np.diag(chi)
-        return Estimate(chi, np.sqrt((np.outer(variance, variance) + chi**2) / len(windows.sizes)))
+        gaussian = (np.outer(variance, variance) + chi**2) / len(windows.sizes)
+        observed = deviations**2 @ (deviations**2).T - chi**2 / len(
+            windows.sizes
+        )  # more, if it bursts
+        return Estimate(chi, np.sqrt(np.maximum(gaussian, observed)))
 
     def block_probabilities(self, length: int) -> Estimate:
         windows = self.windows(length - 1)

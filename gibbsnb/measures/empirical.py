@@ -58,8 +58,8 @@ class Empirical(Measure):
     def entropy_production(self, memory: int = 1) -> xr.DataArray:
         """How far blocks of `memory` + 1 bins are from their time reversal, in nats per bin.
 
-        This plain estimate is positive even for reversible data. A reversed block that was
-        never seen counts as half an occurrence, which keeps it finite.
+        This plain estimate is positive even for reversible data: `irreversibility_test` says by
+        how much. A reversed block that was never seen counts as half an occurrence.
         """
         windows = self._engine.windows(checks.integer("memory", memory))
         estimate = information.entropy_production(windows)

@@ -26,13 +26,13 @@ from ..observables.observable import Observable, as_observable, terms_of
 from ..spikes import raster as rasters
 from . import constructors, engines, tables
 from .chain import Chain
+from .fluctuations import Fluctuating
 from .likelihood import mean_log_likelihood
-from .measure import Measure
 from .potential import Potential, SparsePotential
 from .table_engine import TableEngine
 
 
-class Gibbs(Measure):
+class Gibbs(Fluctuating):
     """The stationary spike train whose probability grows as exp(Σ_t H).
 
     Parameters

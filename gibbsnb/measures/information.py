@@ -12,7 +12,12 @@ _UNDERSAMPLED = 0.05  # the share of windows whose block was seen only once
 
 
 def entropy_rate(windows: Windows, corrected: bool) -> Estimate:
-    """H(blocks of D + 1 bins) − H(their first D bins).
+    """H(blocks of D + 1 bins) − H(their first D bins)."""
+    return Estimate(*windows.average(windows.sums(surprises(windows, corrected))))
+
+
+def surprises(windows: Windows, corrected: bool = True) -> Array:
+    """−log of each window's last pattern's frequency after its history.
 
     The correction is Grassberger's (2003): log n becomes G(n), whose mean under Poisson
     sampling is far closer to the log of the expected count.
@@ -25,7 +30,7 @@ def entropy_rate(windows: Windows, corrected: bool) -> Estimate:
             "block that occurs only once. Use fewer neurons or less memory, or a fitted model."
         )
     log = _grassberger if corrected else np.log
-    return Estimate(*windows.average(windows.sums(log(histories) - log(counts))))
+    return log(histories) - log(counts)
 
 
 def entropy_production(windows: Windows) -> Estimate:

@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import xarray as xr
 
 from .._support import checks
 from .._support import memory as guard
 from .._support.labelled import labelled
 from .._support.types import Label
+from ..kernels import subsets, transfer
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list, as_observable, spike, synchrony
 
@@ -83,6 +85,33 @@ class Measure(ABC):
         (thesis eq. 2.27). One observable gives a 1 × 1 matrix.
         """
         return self._susceptibility(self._features(as_list(observables)[0]))
+
+    def asymptotic_variance(self, f: Observable) -> xr.DataArray:
+        """σ² of the central limit theorem: an average of f over T bins has variance σ²/T."""
+        chi = self.susceptibility(as_observable("f", f)).isel(monomial_2=0, drop=True)
+        return (
+            without_monomial(chi).rename("variance").assign_attrs(long_name="asymptotic variance")
+        )
+
+    def probability_currents(self, memory: int = 1) -> xr.DataArray:
+        """μ[window] − μ[window reversed], over the window's `source` and `target` blocks.
+
+        Each block has `memory` bins. With 1, it is the net flow from one pattern to the next. It
+        is 0 throughout if detailed balance holds.
+        """
+        n, memory = len(self.neurons), checks.integer("memory", memory, 1)
+        size = 2 ** (n * memory)
+        guard.require(24 * size**2, f"A matrix over 2^{n * memory} blocks", "Use fewer neurons.")
+        law = self.block_probabilities(memory + 1)
+        flows = transfer.dense(law.values - subsets.reverse_time(law.values, n), size)
+        stderr = None
+        if "stderr" in law.coords:
+            errors = law["stderr"].values
+            stderr = transfer.dense(np.hypot(errors, subsets.reverse_time(errors, n)), size)
+        axes = {"source": range(size), "target": range(size)}
+        return self._label(
+            "current", "probability current", "1", Estimate(flows, stderr), axes, n_neurons=n
+        )
 
     def block_probabilities(self, length: int) -> xr.DataArray:
         """The probability of every block of `length` bins, over `block`.

@@ -20,7 +20,7 @@ from .._support.messages import listing
 from .._support.types import Array, Label
 from ..observables.families import BYTES_PER_TERM
 from ..observables.features import Features
-from ..observables.observable import of_term
+from ..observables.observable import Observable, of_term
 from ..observables.terms import Term, event_order
 from . import tables
 
@@ -81,6 +81,19 @@ class Potential(ABC):
     def items(self) -> Iterable[tuple[Term, float]]:
         """Each term with its coefficient."""
         return zip(self.features.terms, self.values.tolist(), strict=True)
+
+    def time_asymmetry(self) -> tuple[Observable, list[Observable]]:
+        """The finite part of H less its time reversal, and the reversals that alone are allowed."""
+        difference: dict[Term, float] = defaultdict(float)
+        forbidden = {term.anchored() for term, value in self.items() if value == -np.inf}
+        for term, value in self.items():
+            if value > -np.inf:
+                difference[term.anchored()] += value
+                difference[term.reversed(self.memory).anchored()] -= value
+        one_way = {term.reversed(self.memory).anchored() for term in forbidden} - forbidden
+        return Observable({term: h for term, h in difference.items() if h}), [
+            *map(of_term, one_way)
+        ]
 
     def degrees(self) -> Array:
         """The number of events in each term."""

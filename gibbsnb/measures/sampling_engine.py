@@ -17,17 +17,17 @@ from .._support.progress import Progress, track
 from .._support.types import Array
 from ..kernels import sampler
 from ..observables.features import Features
-from ..observables.observable import Observable, of_term, spike
+from ..observables.observable import Observable, spike
 from ..spikes.raster import build
 from ..spikes.windows import Windows
 from .counting import CountingEngine
 from .ensemble import Ensemble, Layout, ring_length, starts
 from .measure import Estimate
-from .potential import Potential
+from .potential import Potential, SparsePotential
 
 _GROUPS = 32
 _STEP_WORK = 2e8  # site updates between two chances to interrupt
-_SETTLING_WORK, _ANNEALING_WORK = 4e9, 1e9
+_SETTLING_WORK, _ANNEALING_WORK = 2e9, 1e9
 
 
 class SamplingEngine:
@@ -72,22 +72,31 @@ class SamplingEngine:
 
     def entropy_production(self) -> Estimate:
         """μ[H − H reversed in time]."""
-        potential = self._potential
-        mirrored = {term.reversed(potential.memory).anchored(): h for term, h in potential.items()}
-        forbidden = {term.anchored() for term, h in potential.items() if h == -np.inf}
-        one_way = [
-            of_term(term) for term, h in mirrored.items() if h == -np.inf and term not in forbidden
-        ]
-        if one_way and self.means(Features(one_way, potential.neurons)).value.any():
+        difference, one_way = self._potential.time_asymmetry()
+        if one_way and self.means(Features(one_way, self._potential.neurons)).value.any():
             return Estimate(np.inf, 0.0)
-        difference: dict[Any, float] = {}
-        for term, h in potential.items():
-            for key, sign in (
-                ((term, 1), (term.reversed(potential.memory), -1)) if h > -np.inf else ()
-            ):
-                difference[key.anchored()] = difference.get(key.anchored(), 0.0) + sign * h
-        kept = {term: h for term, h in difference.items() if h}
-        return self._average(Observable(kept)) if kept else Estimate(0.0, 0.0)
+        return self._average(difference) if difference.neurons else Estimate(0.0, 0.0)
+
+    def heat_capacity(self, beta: float) -> Estimate:
+        """The variance of a whole ring's energy, per bin, which holds the correlations in time."""
+        potential = self._potential
+        heated = SamplingEngine(
+            SparsePotential(potential.features, beta * potential.values, potential.memory),
+            self._n_bins,
+            self._seed,
+        )
+        heated._layout = self._layout
+        with Progress("Heat capacity") as bar:
+            ensemble, spacing = heated._settled(np.random.default_rng([self._seed, 2]), bar)
+            places = max(-(-self._n_bins // ensemble.chains[..., 0].size), 40)
+            parts = heated._sweep(
+                ensemble, places * spacing, bar, max(1, spacing // 2), energies=True
+            )
+        energies = np.concatenate([part.energies[..., 0] for part in parts], axis=1)
+        by_group = (
+            np.square(energies - energies.mean()).reshape(_GROUPS, -1).mean(axis=1) / self._ring
+        )
+        return Estimate(by_group.mean(), by_group.std(ddof=1) / np.sqrt(_GROUPS))
 
     def log_probabilities(self, raster: xr.DataArray) -> tuple[Windows, Array, float]:
         """H − P on each window: φ, up to terms that cancel along a trial but for its ends."""
@@ -166,19 +175,19 @@ class SamplingEngine:
 
     def _snapshots(self, count: int, rng: np.random.Generator, bar: Progress) -> tuple[Array, int]:
         """At least `count` nearly independent states, as [chain, place, ...], and their spacing."""
+        ensemble, spacing = self._settled(rng, bar)
+        places = -(-count // len(ensemble.chains))
+        parts = self._sweep(ensemble, places * spacing, bar, spacing, snapshots=True)
+        return np.concatenate([part.snapshots for part in parts], axis=1), spacing
+
+    def _settled(self, rng: np.random.Generator, bar: Progress) -> tuple[Ensemble, int]:
+        """New chains, burnt in for ever longer, and their autocorrelation time in sweeps."""
         n_chains = _GROUPS * (1 if self._potential.memory else 32)
         kinds = [
             starts(kind, (n_chains // 2, self._ring, len(self._potential.neurons)), rng)
             for kind in ("silent", "dense")
         ]
         ensemble = Ensemble(self._layout, np.concatenate(kinds), rng, _GROUPS)
-        spacing = self._settle(ensemble, bar)
-        places = -(-count // n_chains)
-        parts = self._sweep(ensemble, places * spacing, bar, spacing, snapshots=True)
-        return np.concatenate([part.snapshots for part in parts], axis=1), spacing
-
-    def _settle(self, ensemble: Ensemble, bar: Progress) -> int:
-        """Burn in, for ever longer; return the autocorrelation time in sweeps."""
         sweeps = 64
         while True:
             self._sweep(ensemble, sweeps // 2, bar)
@@ -192,8 +201,8 @@ class SamplingEngine:
             )
             time = sweeps * (averages.var(axis=0) / (traces.var(axis=(0, 1)) + 1e-12)).max()
             if not apart.any() and sweeps >= 10 * time:
-                return int(np.ceil(time))
-            if 3 * sweeps * ensemble.work > _SETTLING_WORK or sweeps >= 2**14:
+                return ensemble, max(1, int(np.ceil(time)))
+            if 3 * sweeps * ensemble.work > _SETTLING_WORK or sweeps >= 2**12:
                 rates = [half[:, 1].mean() / ensemble.chains[0].size for half in (silent, dense)]
                 warn(
                     f"The Monte Carlo chains did not mix in {sweeps:,} sweeps: "
@@ -201,7 +210,7 @@ class SamplingEngine:
                     f"per bin, and from dense activity at {rates[1]:.3g}. "
                     "The results may be wrong by more than their errors."
                 )
-                return int(np.clip(time, 1, 50))
+                return ensemble, int(np.clip(time, 1, 50))
             sweeps *= 2
 
     @cached_property

@@ -47,22 +47,33 @@ def require(n_neurons: int, memory: int) -> None:
 
 
 class PairChain:
-    """The Markov chain of a pairwise model with memory 1."""
+    """The Markov chain of a pairwise model with memory 1.
+
+    `slack` is an error allowed in the eigenvectors. It costs the pressure only its square.
+    """
 
     log_right: Array
     _log_left: Array
 
-    def __init__(self, fields: Array, couplings: Array, earlier: "PairChain | None" = None) -> None:
+    def __init__(
+        self,
+        fields: Array,
+        couplings: Array,
+        earlier: "PairChain | None" = None,
+        slack: float = 0.0,
+    ) -> None:
         self._own, delayed = split.energies(fields, couplings[..., 0]), couplings[..., 1]
         self._backward, self._forward = split.Bilinear(delayed.T), split.Bilinear(delayed)
         with one_blas_pool():
-            self.pressure, self.log_right = split.leading(
-                self._backward, self._own, earlier.log_right if earlier else None
+            self.log_right = split.leading(
+                self._backward, self._own, earlier.log_right if earlier else None, slack
             )
             self._log_left = split.leading(
-                self._forward, self._own, earlier._log_left if earlier else None
-            )[1]
+                self._forward, self._own, earlier._log_left if earlier else None, slack
+            )
+            growth = self._backward.log_times(self._own + self.log_right) - self.log_right
         self.stationary = softmax(self._log_left + self._own + self.log_right)
+        self.pressure = float(self.stationary @ growth)
         self._delayed = delayed
 
     def pair_moments(self) -> Array:
@@ -146,9 +157,16 @@ class SplitEngine:
         return Estimate(self._solved.pressure + self._constant)
 
     def entropy_rate(self) -> Estimate:
-        by_lag = (self._couplings * self._pairs).sum(axis=(0, 1))
-        energy = self._fields @ np.diag(self._pairs[..., 0]) + by_lag[0] / 2 + by_lag[1:].sum()
-        return Estimate(max(0.0, self._solved.pressure - energy))
+        return Estimate(max(0.0, self._solved.pressure - self._energy(self._pairs)))
+
+    def heat_capacity(self, beta: float) -> Estimate:
+        """β² dμ[H]/dβ by a central difference, which is good to about 1e-7."""
+        require(len(self._fields), self._potential.memory)
+        solved, energies = None, []
+        for scale in (beta * (1 + 1e-5), beta * (1 - 1e-5)):
+            solved = solve(scale * self._fields, scale * self._couplings, solved)
+            energies.append(self._energy(np.atleast_3d(solved.pair_moments())))
+        return Estimate(max(0.0, beta * (energies[0] - energies[1]) / 2e-5))
 
     def entropy_production(self) -> Estimate:
         flows = self._pairs - self._pairs.swapaxes(0, 1)
@@ -178,6 +196,10 @@ class SplitEngine:
     def _pairs(self) -> Array:
         return np.atleast_3d(self._solved.pair_moments())
 
+    def _energy(self, pairs: Array) -> float:
+        by_lag = (self._couplings * pairs).sum(axis=(0, 1))
+        return self._fields @ np.diag(pairs[..., 0]) + by_lag[0] / 2 + by_lag[1:].sum()
+
     def _probability(self, term: Placed, memory: int) -> float | None:
         """A term's mean, or None if the sums cannot give it."""
         n = len(self._fields)
@@ -199,11 +221,11 @@ class SplitEngine:
         return result
 
 
-def solve(fields: Array, couplings: Array, earlier: Any = None) -> Any:
+def solve(fields: Array, couplings: Array, earlier: Any = None, slack: float = 0.0) -> Any:
     """The sums for couplings [post, pre, lag]. `earlier` is a nearby model's, which is used up."""
     if couplings.shape[2] == 1:
         return split.Triangle(fields, couplings[..., 0], earlier)
-    return PairChain(fields, couplings, earlier)
+    return PairChain(fields, couplings, earlier, slack)
 
 
 def triangle_susceptibility(sums: split.Triangle, features: Features) -> Array:

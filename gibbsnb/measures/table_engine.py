@@ -10,7 +10,7 @@ from ..kernels import subsets
 from ..observables.features import Features
 from ..observables.observable import Observable
 from ..spikes.windows import Windows
-from . import covariances, tables
+from . import covariances, tables, tilting
 from .chain import Chain
 from .measure import Estimate
 from .potential import Potential
@@ -67,6 +67,9 @@ class TableEngine:
         if (back[occurs] == -np.inf).any():
             return Estimate(np.inf)
         return Estimate(max(0.0, chain.average(np.subtract(forth, back, out=back, where=occurs))))
+
+    def heat_capacity(self, beta: float) -> Estimate:
+        return Estimate(tilting.heat_capacity(self.chain, beta))
 
     def log_probabilities(self, raster: xr.DataArray) -> tuple[Windows, Array, float]:
         """The raster's windows, φ on each, and the error shared by all of them."""

@@ -4,15 +4,19 @@ from ._blocks import block_probabilities, transition_diagram
 from ._curves import agreement, bars, curves
 from ._matrices import couplings, matrix, susceptibility
 from ._spikes import raster
+from ._thermodynamics import comparison, heat_capacity, rate_function
 
 __all__ = [
     "agreement",
     "bars",
     "block_probabilities",
+    "comparison",
     "couplings",
     "curves",
+    "heat_capacity",
     "matrix",
     "raster",
+    "rate_function",
     "susceptibility",
     "transition_diagram",
 ]

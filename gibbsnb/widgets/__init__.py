@@ -1,5 +1,8 @@
 """Explorers: ipywidgets boxes that wire controls to the library and to its plots."""
 
+from ._comparison import ComparisonExplorer
+from ._criticality import CriticalityExplorer
+from ._deviations import DeviationExplorer
 from ._fit import FitExplorer
 from ._mapping import MappingExplorer
 from ._response import ResponseExplorer
@@ -8,6 +11,9 @@ from ._two_neurons import TwoNeuronExplorer
 from ._workbench import Workbench
 
 __all__ = [
+    "ComparisonExplorer",
+    "CriticalityExplorer",
+    "DeviationExplorer",
     "FitExplorer",
     "MappingExplorer",
     "ResponseExplorer",

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .. import plot
-from .._support.labelled import dataset, labelled
+from .._support.labelled import dataset
 from ..datasets import two_neuron_formulas
 from ..measures.gibbs import Gibbs
 from ..observables.observable import block, spike
@@ -41,16 +41,11 @@ class TwoNeuronExplorer(Explorer):
     def _compute(self) -> xr.Dataset:
         f = _OBSERVABLES[self._value("kind")][0]
         model = Gibbs(self._value("h") * f)
-        pairs = model.block_probabilities(2).values.reshape(4, 4).T
-        matrix = model.transfer_matrix()
-        current = labelled(
-            "current", "μ(a→b) − μ(b→a)", "1", pairs - pairs.T, dict(matrix.indexes), n_neurons=2
-        )
         parts = [
-            matrix,
+            model.transfer_matrix(),
             model.transition_probabilities(),
             model.block_probabilities(1),
-            current,
+            model.probability_currents(),
             model.pressure(),
             model.mean(f),
             model.susceptibility().squeeze(drop=True),
@@ -95,6 +90,6 @@ class TwoNeuronExplorer(Explorer):
             f"f = {_OBSERVABLES[self._value('kind')][1]}\n"
             f"model = gb.Gibbs({self._value('h'):g} * f)\n"
             "model.transfer_matrix(), model.transition_probabilities()\n"
-            "model.block_probabilities(1), model.sample(60, seed=0)\n"
+            "model.block_probabilities(1), model.probability_currents(), model.sample(60, seed=0)\n"
             "model.pressure(), model.mean(f), model.susceptibility(), model.entropy_production()"
         )

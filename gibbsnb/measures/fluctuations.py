@@ -1,0 +1,137 @@
+"""The part of `Gibbs` that concerns fluctuations and the direction of time (review §2.3, §5.2)."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.labelled import NATS, labelled
+from .._support.progress import track
+from .._support.types import Array
+from ..observables.observable import Observable, as_observable, terms_of
+from ..observables.terms import Term
+from . import engines
+from .chain import Chain
+from .measure import Estimate, Measure
+from .potential import Potential, SparsePotential
+from .tilting import Tilt
+
+
+class Fluctuating(Measure):
+    """A measure with a potential, which can therefore be tilted, heated and reversed."""
+
+    _potential: Potential
+    _settings: engines.Settings
+
+    @property
+    @abstractmethod
+    def _engine(self) -> engines.AnyEngine: ...
+
+    @property
+    @abstractmethod
+    def _chain(self) -> Chain: ...
+
+    def scgf(self, f: Observable, k: ArrayLike) -> xr.DataArray:
+        """Γ(k) = P[H + k f] − P[H], the scaled cumulant generating function, over `k`."""
+        ks = _grid("k", k)
+        if self._engine.name == "table":
+            tilt = self._tilt(f)
+            found = [Estimate(tilt.at(value)[0]) for value in track(ks.ravel().tolist(), "SCGF")]
+        else:
+            found = [
+                self._pressure_change(value * as_observable("f", f))
+                for value in track(ks.ravel(), "SCGF")
+            ]
+        return self._along("scgf", "scaled cumulant generating function", NATS, found, "k", ks)
+
+    def rate_function(self, f: Observable, values: ArrayLike) -> xr.DataArray:
+        """I(s): an average of f over T bins is near s with probability about e^(−T I(s)).
+
+        It is over `value`, 0 at the mean, and infinite where no spike train has that average. It
+        needs the table, so N(D+1) ≤ 26.
+        """
+        points = _grid("values", values)
+        found = [Estimate(rate) for rate in self._tilt(f).rate_function(points.ravel())]
+        return self._along("rate_function", "rate function", NATS, found, "value", points)
+
+    def cumulants(self, f: Observable, order: int = 4) -> xr.DataArray:
+        """The cumulants per bin of a long sum of f, over `order`: mean, variance, and on."""
+        values = self._tilt(f).cumulants(checks.integer("order", order, 1))
+        return labelled(
+            "cumulants", "cumulant per bin", "1", values, {"order": range(1, order + 1)}
+        )
+
+    def heat_capacity(self, temperatures: ArrayLike) -> xr.DataArray:
+        """C = β² d²P[βH]/dβ² at β = 1/T, over `temperature`, for the whole population.
+
+        The model itself is at T = 1. With memory, C includes the energy's correlations in time.
+        """
+        heats = _grid("temperatures", temperatures)
+        if (heats <= 0).any():
+            raise ValueError(f"temperatures must be positive, got {heats.min()}.")
+        found = [
+            self._engine.heat_capacity(1 / t)
+            for t in track(heats.ravel().tolist(), "Heat capacity")
+        ]
+        return self._along("heat_capacity", "heat capacity", "1", found, "temperature", heats)
+
+    def entropy_production_observable(self) -> Observable:
+        """H less its time reversal: the observable whose mean is the entropy production.
+
+        Its `scgf` has the Gallavotti-Cohen symmetry Γ(k) = Γ(−1 − k).
+        """
+        difference, one_way = self._potential.time_asymmetry()
+        if one_way and self.mean(one_way).any():
+            raise ValueError(
+                "Some blocks occur whose reversal is forbidden, so the entropy production is "
+                "infinite."
+            )
+        return difference
+
+    def satisfies_detailed_balance(self) -> bool:
+        """Whether every block is as likely as its time reversal, to rounding."""
+        found = self._engine.entropy_production()
+        return bool(found.value <= 1e-12 + 3 * (found.stderr or 0))
+
+    def _tilt(self, f: Observable) -> Tilt:
+        return Tilt(self._chain, self._features([as_observable("f", f)]))
+
+    def _pressure_change(self, change: Observable) -> Estimate:
+        if not any(terms_of(change).values()):
+            return Estimate(0.0)
+        terms: dict[Term, float] = dict(
+            terms_of(Observable(dict(self._potential.items())) + change)
+        )
+        tilted = SparsePotential.of_terms(terms, self.neurons, self._potential.memory)
+        new, old = engines.choose(tilted, self._settings).pressure(), self._engine.pressure()
+        exact = new.stderr is None and old.stderr is None
+        return Estimate(
+            new.value - old.value, None if exact else np.hypot(new.stderr or 0, old.stderr or 0)
+        )
+
+    def _along(
+        self, name: str, long_name: str, units: str, found: list[Estimate], dim: str, ticks: Array
+    ) -> xr.DataArray:
+        exact = all(each.stderr is None for each in found)
+        stderr: Any = None if exact else [each.stderr or 0.0 for each in found]
+        method = "exact" if exact else "monte-carlo"
+        result = labelled(
+            name,
+            long_name,
+            units,
+            [each.value for each in found],
+            {dim: ticks.ravel()},
+            method=method,
+            stderr=stderr,
+        )
+        return result if ticks.ndim else result[0]
+
+
+def _grid(name: str, values: ArrayLike) -> Array:
+    grid = checks.finite(name, values)
+    if grid.ndim > 1 or not grid.size:
+        raise ValueError(f"{name} must be a number or a list of them, got shape {grid.shape}.")
+    return grid
