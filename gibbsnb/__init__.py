@@ -6,7 +6,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import datasets
+from . import datasets, plasticity
 from ._support.version import __version__
 from .analysis.comparison import goodness_of_fit, kl_rate, multi_information
 from .analysis.criticality import criticality, shuffle
@@ -32,6 +32,7 @@ from .io.read import read_raster, read_spikes
 from .io.store import load, save
 from .measures.empirical import Empirical
 from .measures.gibbs import Gibbs
+from .networks.conductance import ConductanceIF
 from .networks.galves_locherbach import GalvesLocherbach
 from .networks.glm import GLM
 from .networks.lif import LIF, random_weights
@@ -48,6 +49,7 @@ if _TYPE_CHECKING:
 __all__ = [
     "GLM",
     "LIF",
+    "ConductanceIF",
     "Empirical",
     "Fit",
     "GalvesLocherbach",
@@ -77,6 +79,7 @@ __all__ = [
     "measure_response",
     "monomials",
     "multi_information",
+    "plasticity",
     "plot",
     "predict_response",
     "preferred_stimulus",

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from .._support import memory as guard
 from .._support.types import Array
@@ -12,6 +13,7 @@ from ..measures.chain import Chain, Warm
 from ..measures.gibbs import Gibbs
 from ..measures.potential import SparsePotential
 from ..observables.features import Features
+from ..spikes.windows import Windows
 from .data import long_run_covariance
 
 MOST_CONSTRAINTS = 20_000
@@ -31,8 +33,9 @@ def require_constraints(count: int, bytes_each: int = 40) -> None:
 class TableFamily:
     """Each evaluation starts from the last one's eigenvectors, and writes over its tables."""
 
-    def __init__(self, features: Features, memory: int) -> None:
+    def __init__(self, features: Features, memory: int, forbidden: Array | None = None) -> None:
         tables.require(len(features.neurons), memory)
+        self._forbidden = forbidden
         require_constraints(max(len(features), len(features.terms)))
         self._features, self._memory, self._warm = features, memory, Warm()
         self._table: Array | None = None
@@ -49,6 +52,8 @@ class TableFamily:
         features = self._features
         weights = features.weights.T @ coefficients
         self._table = table = tables.tabulate(features, weights, self._memory, self._table)
+        if self._forbidden is not None:
+            table[self._forbidden] = -np.inf
         with one_blas_pool(threaded=self._memory == 1):  # else the kernels have the threads
             self._chain = chain = Chain.of_potential(table, len(features.neurons), self._warm)
             self._warm = Warm(chain.log_right, chain.stationary, chain.transitions)
@@ -101,6 +106,12 @@ class SplitFamily:
             "monte-carlo"
         )
         return long_run_covariance(model.sample(256, 4096, seed=0), features, 1, 85).astype(float)
+
+
+def unseen_blocks(raster: xr.DataArray, memory: int) -> Array:
+    """Whether each block never occurs in a raster."""
+    tables.require(n := raster.sizes["neuron"], memory)
+    return np.bincount(Windows(raster, memory).codes(), minlength=2 ** (n * (memory + 1))) == 0
 
 
 def family_for(features: Features, memory: int, asked: bool) -> TableFamily | SplitFamily | None:

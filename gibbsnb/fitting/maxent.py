@@ -22,6 +22,8 @@ from .._support.progress import Progress
 from .._support.types import Label, Seed
 from ..kernels import newton
 from ..kernels.jit import one_blas_pool
+from ..measures import tables
+from ..measures.dense import DensePotential
 from ..measures.gibbs import Gibbs
 from ..measures.potential import SparsePotential
 from ..observables import families
@@ -30,7 +32,7 @@ from ..observables.observable import Observable, as_list
 from ..spikes.raster import as_raster, neurons_of
 from . import approximate
 from .data import Data, independent_start
-from .exact import SplitFamily, TableFamily, family_for, require_constraints
+from .exact import SplitFamily, TableFamily, family_for, require_constraints, unseen_blocks
 from .report import report
 from .result import Fit, Outcome, summarise
 
@@ -45,6 +47,7 @@ def fit(
     prior_sd: float = 10.0,
     seed: Seed = None,
     *,
+    grammar: bool = False,
     start: Gibbs | Fit | None = None,
     max_iterations: int | None = None,
     tolerance: float = 1.0,
@@ -78,6 +81,8 @@ def fit(
         count by about 0.05 events, and keeps a pair that never fires together finite.
     seed
         For Monte Carlo. It gives the same fit on any number of threads.
+    grammar
+        Forbid every block of `memory` + 1 bins that the raster never shows. It needs N(D+1) ≤ 26.
     start
         An earlier model or fit to resume from.
     max_iterations
@@ -102,9 +107,12 @@ def fit(
     limit = None if max_iterations is None else checks.integer("max_iterations", max_iterations)
     tolerance = checks.positive("tolerance", tolerance)
     name, features, memory = _constraints(constraints, neurons_of(raster), memory)
-    family = (
-        family_for(features, memory, method == "exact") if method in ("auto", "exact") else None
-    )
+    family: TableFamily | SplitFamily | None = None
+    if grammar:
+        checks.choice("With grammar=True, method", method, ("auto", "exact"))
+        family = TableFamily(features, memory, unseen := unseen_blocks(raster, memory))
+    elif method in ("auto", "exact"):
+        family = family_for(features, memory, method == "exact")
     settings: dict[str, Any] = {"constraints": name, "memory": memory, "prior_sd": prior_sd}
     with Progress("Fitting", show=progress) as bar:
         data = Data(raster, features, memory)
@@ -121,7 +129,8 @@ def fit(
             job = approximate.Job(data, ridge, np.random.default_rng(seed), limit, tolerance, bar)
             by = job.by_pseudo_likelihood if method == "pseudo-likelihood" else job.by_monte_carlo
             found = by(first, start is not None)
-    data.warn_if_degenerate(found.loose)
+    if not grammar:  # else what never occurs is forbidden, and no cause for a warning
+        data.warn_if_degenerate(found.loose)
     if not found.converged:
         warn(found.message)
     summary = summarise(
@@ -134,6 +143,10 @@ def fit(
         z=data.z(found.means),
     )
     model = Gibbs._of(SparsePotential.of_features(features, found.coefficients, memory))
+    if grammar:
+        table = tables.tabulate(features, features.weights.T @ found.coefficients, memory)
+        model = Gibbs._of(DensePotential.of_table(np.where(unseen, -np.inf, table), model.neurons))
+        settings["grammar"] = "observed"
     model = model.using("exact") if method == "exact" else model
     return Fit(model, found.converged, summary, settings, found.message, raster)
 

@@ -15,13 +15,16 @@ from ..measures.dense import DensePotential
 from ..measures.engines import Settings
 from ..measures.gibbs import Gibbs
 from ..measures.potential import Law, SparsePotential
+from ..networks.conductance import ConductanceIF
 from ..networks.galves_locherbach import PROBED_LAGS, GalvesLocherbach
 from ..networks.glm import GLM
 from ..networks.lif import LIF
 from ..networks.network import Network
 from ..observables.terms import Count, Term
 
-_NETWORKS: dict[str, Any] = {kind.__name__: kind for kind in (LIF, GLM, GalvesLocherbach)}
+_NETWORKS: dict[str, Any] = {
+    kind.__name__: kind for kind in (LIF, GLM, GalvesLocherbach, ConductanceIF)
+}
 _SPIKE, _SILENCE = -1, -2  # a `role` of 0 or more is the k of a count
 _FACTOR = ("term", "position", "lag", "role", "group")
 

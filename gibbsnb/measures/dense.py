@@ -56,6 +56,14 @@ class DensePotential(Potential):
         )
         return cls(neurons, memory, *terms, Law(logs, 0.0))
 
+    @classmethod
+    def of_table(cls, table: Array, neurons: tuple[Label, ...]) -> "DensePotential":
+        """The potential with these values, in order of block index."""
+        memory = (table.size.bit_length() - 1) // len(neurons) - 1
+        return cls(
+            neurons, memory, *_collect(*_coefficients(table.ravel(), tidy=True), tidy=False), None
+        )
+
     @cached_property
     def features(self) -> Features:
         guard.require(

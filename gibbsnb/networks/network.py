@@ -51,7 +51,9 @@ class Network(ABC):
     @property
     def parameters(self) -> xr.Dataset:
         """Every numeric parameter, labelled."""
-        names = [name for name in self._values if isinstance(getattr(type(self), name), Parameter)]
+        names = [
+            name for name in self._values if isinstance(getattr(type(self), name, None), Parameter)
+        ]
         parts = [part for name in names if (part := getattr(self, name)) is not None]
         parts = [
             part.rename(lag="stimulus_lag")

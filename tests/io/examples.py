@@ -41,6 +41,7 @@ EXAMPLES = {
     "glm": lambda: gb.GLM(-1, np.ones((2, 2, 3)) / 4, np.ones((2, 3, 2)), "probit", neurons=NAMES),
     "glm_without_history": lambda: gb.GLM(-1, np.ones((2, 2, 0)), [1.0]),
     "galves": lambda: gb.GalvesLocherbach([[0, 1], [-1, 0]], lambda lag: 0.5**lag, "logit"),
+    "conductance": lambda: gb.ConductanceIF.retinal(4, seed=0).replace(profile="alpha"),
     "fit": lambda: gb.fit(raster(), memory=1),
     "fit_averages": lambda: gb.fit_averages({gb.spike(0): 0.2}),
     "network_fit": lambda: gb.LIF.closest(lif().to_gibbs(2)),

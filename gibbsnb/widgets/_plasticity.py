@@ -1,0 +1,86 @@
+"""The explorer of spike-timing-dependent plasticity."""
+
+import xarray as xr
+
+from .. import plasticity, plot
+from ..networks.lif import LIF, random_weights
+from ._canvas import Panel
+from ._explorer import Explorer, button, menu, slider
+
+_NETWORK = "gb.LIF(gb.random_weights(30, None, 2, seed=0), 0.95, 0.07, 0.02)"
+
+
+class PlasticityExplorer(Explorer):
+    """STDP's window, and what it does to 30 simulated LIF neurons (plasticity Fig. 3).
+
+    The window follows the sliders at once; the rest waits for the button.
+    """
+
+    def __init__(self) -> None:
+        controls = {
+            "rule": menu("rule", [("all pairs", "STDP"), ("nearest", "NearestSTDP")]),
+            "eta": slider("η", 0.0, -3, 3, 0.1),
+            "tau_plus": slider("τ₊", 16, 2, 32),
+            "tau_minus": slider("τ₋", 32, 2, 32),
+            "decay": slider("decay", -0.4, -0.9, -0.1, 0.05),
+            "run": button("Adapt"),
+        }
+        self.controls = controls
+        self._adapt()
+        super().__init__(controls, ["window steps weights", "before after pressure"])
+        self._on_click("run", self._adapt)
+
+    def _rule(self) -> tuple[plasticity.STDP, str]:
+        name, eta, *rest = (
+            self._value(key) for key in ("rule", "eta", "tau_plus", "tau_minus", "decay")
+        )
+        arguments = 1, -1, *(round(value, 6) for value in rest), 0.05
+        return getattr(plasticity, name)(*arguments).with_eta(
+            eta
+        ), f"gb.plasticity.{name}{arguments}.with_eta({eta:g})"
+
+    def _adapt(self) -> None:
+        network, (rule, text) = (
+            LIF(random_weights(30, None, 2, seed=0), 0.95, 0.07, 0.02),
+            self._rule(),
+        )
+        self._found, self._ran = plasticity.adapt(network, rule, 200, 2048, seed=0), text
+
+    def _compute(self) -> xr.Dataset:
+        return self._found.assign(window=self._rule()[0].window)
+
+    def _draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
+        panels["window"].show("Window", plot.curves, result["window"], ylabel="change per pair")
+        views = self._keep("views", self._ran, self._views)
+        panels["steps"].show("Size of each step", plot.curves, views["steps"], log="y")
+        panels["weights"].show("Weights after", plot.matrix, views["weights"], signed=True)
+        panels["pressure"].show(
+            "Fall in pressure", plot.curves, views["pressure"], log="y", ylabel="nats/bin"
+        )
+        for stage in ("before", "after"):
+            panels[stage].show(f"Spikes {stage}", plot.raster, views[stage])
+
+    def _views(self) -> dict[str, xr.DataArray | dict[str, xr.DataArray]]:
+        found = self._found
+        return {
+            "steps": found["step_norm"],
+            "weights": found["weights"].sel(stage="after"),
+            "pressure": {"eq. 42": -found["pressure_change"], "first order": -found["first_order"]},
+            **{stage: found["spikes"].sel(stage=stage)[:150] for stage in ("before", "after")},
+        }
+
+    def _caption(self, result: xr.Dataset) -> str:
+        rule, text = self._rule()
+        rates = result["rate"].values
+        if text != self._ran:
+            return f"This window is {rule.regime}. Press Adapt to run it."
+        return (
+            f"This window is {rule.regime}. "
+            f"The rate went from {rates[0]:.3f} to {rates[-1]:.3f} spikes per bin."
+        )
+
+    def _code(self) -> str:
+        return (
+            f"network = {_NETWORK}\nrule = {self._ran}\nresult = gb.plasticity.adapt(network, "
+            "rule, 200, 2048, seed=0)"
+        )
