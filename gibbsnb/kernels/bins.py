@@ -68,7 +68,7 @@ def advance(
     """
     synapses, leak, bias, gain, offset, resets, integrates = wiring
     depth, n, _ = synapses.shape
-    n_bins, drive, fired = spikes.shape[1], np.empty(n), np.empty(n, np.int64)
+    n_bins, drive, fired = spikes.shape[1], np.empty(n), np.empty(n, np.uint64)
     for trial in range(first, stop):
         level, variance, direct = state.level[trial], state.variance[trial], state.direct[trial]
         pending, source, slot = state.pending[trial], min(trial, len(inputs) - 1), 0
@@ -95,7 +95,7 @@ def advance(
                     drives[trial, t, k] = drive[k]
             count = 0
             for k in range(n):
-                fired[count] = k
+                fired[np.uint64(count)] = k  # an unsigned index needs no test for wrapping round
                 count += spikes[trial, t, k]
             if resets:
                 for i in range(count):

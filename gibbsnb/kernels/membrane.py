@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from .jit import kernel
+from .jit import kernel, vectorised
 
 
 class Membrane(NamedTuple):
@@ -68,7 +68,7 @@ def _substep(cell: Membrane, channels: Array, current: Array, step: Array) -> No
     """Move the synapses on; fill `step` with the factor of V, its addend, and the factor of I."""
     n, h, joined = len(current), 1 / cell.substeps, cell.spread.size > 0
     for k in range(n):
-        step[0, k], step[1, k] = (1e-100, 0.0) if joined else (cell.leak[k], current[k])
+        step[0, k], step[1, k] = (0.0, 0.0) if joined else (cell.leak[k], current[k])
     for kind in range(len(channels)):
         ratio, decay, own, fed = cell.times[kind]
         for row in range(2):
@@ -80,19 +80,43 @@ def _substep(cell: Membrane, channels: Array, current: Array, step: Array) -> No
                     decay * (level + ratio * source) * (abs(level) + abs(source) > 1e-200)
                 )
                 channels[kind, row + 2, k] = decay * source * (abs(source) > 1e-200)
+    h /= 1 + joined
+    for k in range(n):  # (1 − e^−x) / x by its series, which vectorises
+        x, total = step[0, k] * h, 1.0
+        for order in range(12, 1, -1):
+            total = 1 - total * x * (1 / order)
+        step[2, k] = h * total
     for k in range(n):
-        change = math.expm1(-step[0, k] * (h / 2 if joined else h))
-        step[2, k] = -change / step[0, k]
-        step[0, k], step[1, k] = 1 + change, step[1, k] * step[2, k]
+        if step[0, k] * h > 0.25:
+            step[2, k] = -math.expm1(-step[0, k] * h) / step[0, k]
+    for k in range(n):
+        step[0, k], step[1, k] = 1 - step[0, k] * step[2, k], step[1, k] * step[2, k]
+
+
+@vectorised
+def _add_product(matrix: Array, vector: Array, out: Array) -> None:
+    """out += vector @ matrix, four rows at a time."""
+    n = len(vector)
+    for i in range(0, n - 3, 4):
+        a, b, c, d = vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
+        for k in range(n):
+            out[k] += (
+                a * matrix[i, k]
+                + b * matrix[i + 1, k]
+                + c * matrix[i + 2, k]
+                + d * matrix[i + 3, k]
+            )
+    for i in range(n - n % 4, n):
+        for k in range(n):
+            out[k] += vector[i] * matrix[i, k]
 
 
 @kernel
 def _joined_step(cell: Membrane, step: Array, added: Array, voltage: Array) -> None:
     """Synapses, then the linear part, then synapses. `added` is used up."""
-    for source in range(len(voltage)):
-        value = step[0, source] * voltage[source] + step[1, source]
-        for k in range(len(voltage)):
-            added[k] += cell.spread[source, k] * value
+    for k in range(len(voltage)):
+        voltage[k] = step[0, k] * voltage[k] + step[1, k]
+    _add_product(cell.spread, voltage, added)
     for k in range(len(voltage)):
         voltage[k] = step[0, k] * added[k] + step[1, k]
 

@@ -49,18 +49,19 @@ def nearest(spikes: Array, window: Array) -> Array:
 
 
 @vectorised
-def at_spikes(trace: Array, spikes: Array, edges: Array) -> Array:
-    """Σ_t trace_i(t) ω_j(t) between each two edges, as [stretch, j, i]."""
-    n = spikes.shape[1]
-    totals, fired = np.zeros((len(edges) - 1, n, n)), np.empty(n + 1, np.int64)
-    for stretch in range(len(totals)):
-        for t in range(edges[stretch], edges[stretch + 1]):
-            count, row = 0, trace[t]
-            for j in range(n):
-                fired[count] = j
-                count += spikes[t, j]
-            for index in range(count):
-                total = totals[stretch, fired[index]]
-                for i in range(n):
-                    total[i] += row[i]
-    return totals
+def add_at_spikes(trace: Array, spikes: Array, totals: Array) -> None:
+    """totals[j, i] += Σ_t trace[t, i] ω_j(t)."""
+    n_bins, n = spikes.shape
+    times = np.empty(n_bins + 1, np.uint64)
+    for j in range(n):
+        count = np.uint64(0)
+        for t in range(n_bins):
+            times[count] = t
+            count += spikes[t, j]
+        for index in range(0, int(count) - 3, 4):
+            a, b, c, d = times[index], times[index + 1], times[index + 2], times[index + 3]
+            for i in range(n):
+                totals[j, i] += trace[a, i] + trace[b, i] + trace[c, i] + trace[d, i]
+        for index in range(int(count) - int(count) % 4, int(count)):
+            for i in range(n):
+                totals[j, i] += trace[times[index], i]

@@ -45,7 +45,7 @@ class Fluctuating(Measure):
                 self._pressure_change(value * as_observable("f", f))
                 for value in track(ks.ravel(), "SCGF")
             ]
-        return self._along("scgf", "scaled cumulant generating function", NATS, found, "k", ks)
+        return self._along("scgf", "SCGF", NATS, found, "k", ks)
 
     def rate_function(self, f: Observable, values: ArrayLike) -> xr.DataArray:
         """I(s): an average of f over T bins is near s with probability about e^(−T I(s)).

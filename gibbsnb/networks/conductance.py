@@ -328,11 +328,7 @@ class ConductanceIF(IntegrateAndFire):
             )
             return Chunk(spikes, {"voltage": kept[0], "conductance": kept[1] / circuit.cell.gain})
         white = noise.draw("standard_normal", (*shape[:2], circuit.cell.substeps, shape[2]))
-        draws = (
-            (white.reshape(-1, shape[2]) @ circuit.colour).reshape(white.shape)
-            if circuit.joined
-            else white
-        )
+        draws = circuit.coloured(white)
         jitter, kept = noise.draw("standard_normal", shape), np.zeros((3 * bool(traces), *shape))
         in_shares(
             lambda first, stop: membrane.dynamics(

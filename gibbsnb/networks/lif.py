@@ -7,6 +7,7 @@ exact law and the papers' Gaussian one factorise over neurons.
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -226,7 +227,7 @@ class LIF(Wired, IntegrateAndFire):
         traces: Sequence[str],
     ) -> Chunk:
         wiring, spikes = self._wiring, np.empty(shape, np.uint8)
-        draws = noise.draw("standard_normal", shape) if wiring.noise.any() else np.zeros(shape)
+        draws = noise.draw("standard_normal", shape) if wiring.noise.any() else _no_noise(shape)
         rule = bins.DYNAMICS if self.law == "exact" else bins.STANDARDISED
         drives = self._run(state, rule, inputs, draws, spikes, "voltage" in traces)
         return Chunk(
@@ -263,6 +264,12 @@ class LIF(Wired, IntegrateAndFire):
                 "linear response. Give every neuron some noise, or use periodic_orbits()."
             )
         return self._wiring
+
+
+@lru_cache(1)
+def _no_noise(shape: tuple[int, ...]) -> Array:
+    """Kept, since mapping fresh zeros took longer than a noiseless simulation."""
+    return np.zeros(shape)
 
 
 def random_weights(

@@ -8,7 +8,7 @@ from scipy.special import gammainc, log_ndtr
 from .._support import memory as guard
 from .._support.types import Array
 from ..kernels import membrane, orthants, subsets
-from ..kernels.jit import in_shares
+from ..kernels.jit import in_shares, one_blas_pool
 from ..kernels.special import LOG_ROOT_TWO_PI
 
 _NONE = np.empty((0, 0))
@@ -116,6 +116,18 @@ class Circuit:
             intake,
             covariance,
         )
+
+    def coloured(self, white: Array) -> Array:
+        """Standard normal draws as `membrane.dynamics` takes them."""
+        if not self.joined:
+            return white
+        if white.size < 20_000:
+            return white @ self.colour
+        draws = np.empty_like(white)
+        rows, out = (values.reshape(-1, len(self.colour)) for values in (white, draws))
+        with one_blas_pool(threaded=False):
+            in_shares(lambda a, b: np.matmul(rows[a:b], self.colour, out=out[a:b]), len(rows))
+        return draws
 
     def rest(self, n_trials: int, gaussian: bool = True) -> membrane.State:
         """The state after a silence without end."""

@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
 
 from .._support import checks
 from .._support import memory as guard
@@ -111,7 +110,9 @@ def adapt(
             step = np.maximum(rule.rate * pull * free, floor - weights)
             by_stretch = np.einsum("sij,ij->s", totals, step)
             first_order, size = -(step * pull).sum(), np.square(step).sum()
-            excess = (logsumexp(by_stretch - by_stretch.mean()) - np.log(_STRETCHES)) / length
+            excess = (
+                np.logaddexp.reduce(by_stretch - by_stretch.mean()) - np.log(_STRETCHES)
+            ) / length
             if epoch >= n_epochs - max(1, n_epochs // 10):
                 late, n_late = late + drive, n_late + 1
             kept = [kept[0] if kept else (weights, spikes), (weights := weights + step, spikes)]

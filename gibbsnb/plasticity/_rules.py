@@ -151,7 +151,12 @@ class STDP(Rule):
         ]
 
     def _totals(self, spikes: Array, edges: Array) -> Array:
-        return timing.at_spikes(self._trace(spikes), spikes, edges).swapaxes(1, 2)
+        span, n = self._margins[0], spikes.shape[1]
+        totals = np.zeros((len(edges) - 1, n, n))
+        for total, (start, stop) in zip(totals, pairwise(edges), strict=True):
+            trace = self._trace(spikes[start - span : stop + span])  # small enough for the cache
+            timing.add_at_spikes(trace[span:-span], spikes[start:stop], total)
+        return totals.swapaxes(1, 2)
 
     def _trace(self, spikes: Array) -> Array:
         """What a presynaptic spike in each bin would do to a synapse onto each neuron."""
@@ -238,10 +243,7 @@ class Hebbian(Rule):
     def _totals(self, spikes: Array, edges: Array) -> Array:
         rates, width = spikes.mean(axis=0), 2 * self.span + 1
         trace = width * uniform_filter1d(spikes - rates, width, axis=0)
-        return (
-            timing.at_spikes(trace, spikes, edges).swapaxes(1, 2)
-            - _sums(trace, edges)[..., None] * rates
-        )
+        return _at_spikes(trace, spikes, edges) - _sums(trace, edges)[..., None] * rates
 
 
 @dataclass(frozen=True)
@@ -292,8 +294,8 @@ class PolynomialRule(Rule):
             for events, wanted in ((term.spikes, 1), (term.silences, 0)):
                 for name, lag in events:
                     sides[name] &= np.roll(spikes, lag, axis=0) == wanted
-            totals += timing.at_spikes(float(weight) * sides["post"], sides["pre"], edges)
-        return totals.swapaxes(1, 2)
+            totals += _at_spikes(float(weight) * sides["post"], sides["pre"], edges)
+        return totals
 
 
 def _pairs(post: Label, pre: Label, window: Array, memory: int) -> Observable:
@@ -310,6 +312,11 @@ def _pairs(post: Label, pre: Label, window: Array, memory: int) -> Observable:
 def _or_nothing(total: Any, pre: Label) -> Observable:
     """A sum of terms, or the observable 0 if it had none."""
     return total if isinstance(total, Observable) else 0 * spike(pre)
+
+
+def _at_spikes(trace: Array, spikes: Array, edges: Array) -> Array:
+    """Σ_t trace_post(t) ω_pre(t) between each two edges."""
+    return np.array([trace[start:stop].T @ spikes[start:stop] for start, stop in pairwise(edges)])
 
 
 def _sums(values: Array, edges: Array) -> Array:

@@ -54,5 +54,6 @@ def comparison(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.plot(gaps, rows, "o", color=style.BLUE)
     style.ticks(ax.yaxis, result["model"].values.tolist())
     ax.set(xlim=style.span([gaps - errors, gaps + errors]), ylim=(len(rows) - 0.5, -0.5))
+    ax.locator_params("x", nbins=5)
     ax.set(xlabel="held-out log-likelihood − best (nats/bin)", ylabel="model")
     return ax

@@ -111,7 +111,7 @@ class DeviationExplorer(Explorer):
             tails,
             points=["simulated"],
             ylim=(-0.02, 0.5),
-            legend="upper center",
+            legend="lower right",
         )
         panels["correlation"].show("Autocovariance of f", plot.curves, parts["correlation"])
 

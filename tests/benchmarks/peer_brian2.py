@@ -47,13 +47,13 @@ def conductance(conductances, gap_junctions, reversal, n_bins, substeps, out):
     group = b2.NeuronGroup(
         len(reversal), equations, threshold=threshold, reset="v = 0", method="euler"
     )
-    chemical = b2.Synapses(group, group, "w : 1\ne : 1", on_pre="g_post += w\nge_post += w * e")
+    chemical = b2.Synapses(group, group, "w : 1\nrev : 1", on_pre="g_post += w\nge_post += w * rev")
     electrical = b2.Synapses(group, group, "w : 1\ngap_post = w * (v_pre - v_post) : 1 (summed)")
     for synapses, matrix in ((chemical, conductances), (electrical, gap_junctions)):
         post, pre = np.nonzero(matrix)
         synapses.connect(i=pre, j=post)
         synapses.w = matrix[post, pre]
-    chemical.e = reversal[chemical.i[:]]
+    chemical.rev = reversal[chemical.i[:]]
     monitor = b2.SpikeMonitor(group)
     seconds = timed(b2.Network(group, chemical, electrical, monitor), int(n_bins) * b2.ms)
     spikes = np.zeros((int(n_bins) + 200, len(reversal)), np.uint8)
