@@ -2,5 +2,9 @@
 
 import gibbsnb as gb
 
-gb.widgets.FitExplorer()
+for name in gb.widgets.__all__:
+    getattr(gb.widgets, name)()
 gb.datasets.simulated_retina(n_trials=200)
+gb.LIF.fit(gb.datasets.chain_network().sample(5000, seed=0))
+gb.datasets.chain_network().to_gibbs(2)
+gb.ConductanceIF.retinal(2).law_error(100)

@@ -8,8 +8,22 @@ import sys
 import time
 from contextlib import contextmanager
 
+import nbformat
 import pytest
 
+NUDGED = {  # a control of each explorer that changes its picture
+    "TwoNeuronExplorer": "h",
+    "FitExplorer": "hide J under (SE)",
+    "MappingExplorer": "its weight",
+    "ResponseExplorer": "amplitude",
+    "SusceptibilityExplorer": "mode",
+    "DeviationExplorer": "bins T",
+    "CriticalityExplorer": "show",
+    "ComparisonExplorer": "test the model",
+    "ConductanceExplorer": "gap junction",
+    "PlasticityExplorer": "η",
+    "Workbench": "bin width",
+}
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
     "notebook-extension/tracker": {"windowingMode": "none"},
@@ -97,3 +111,42 @@ def run_all(page, address, notebook):
         arg=notebook,
     )
     page.evaluate("async () => { await jupyterapp.commands.execute('notebook:run-all-cells') }")
+
+
+def explorer_notebook(folder, name):
+    """Write a notebook that opens one explorer, where `jupyterlab(folder)` serves it."""
+    cell = nbformat.v4.new_code_cell(f"import gibbsnb as gb\ngb.widgets.{name}()")
+    kernel = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=[cell], metadata={"kernelspec": kernel}),
+        folder / "course" / f"{name}.ipynb",
+    )
+    return f"{name}.ipynb"
+
+
+def nudge(page, label):
+    """Step the control with this label on, and return the seconds until a new picture is shown."""
+    return page.evaluate(
+        """async label => {
+            const output = jupyterapp.shell.currentWidget.node;
+            const box = [...output.querySelectorAll(".widget-label")]
+                .find(node => node.textContent === label).parentNode;
+            const shown = () => [...output.querySelectorAll("img.widget-image")];
+            const before = shown().map(image => image.src).join(), start = performance.now();
+            const menu = box.querySelector("select");
+            if (menu) {
+                menu.selectedIndex = (menu.selectedIndex + 1) % menu.length;
+                menu.dispatchEvent(new Event("change", {bubbles: true}));
+            } else {
+                const key = new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true});
+                box.querySelector(".noUi-handle").dispatchEvent(key);
+            }
+            while (shown().map(image => image.src).join() === before
+                   || !shown().every(image => image.complete)) {
+                if (performance.now() - start > 60000) throw Error("the picture did not change");
+                await new Promise(requestAnimationFrame);
+            }
+            return (performance.now() - start) / 1000;
+        }""",
+        label,
+    )

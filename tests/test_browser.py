@@ -2,7 +2,8 @@ import math
 
 from playwright.sync_api import expect
 
-from tests.lab import chromium, jupyterlab, run_all
+import gibbsnb as gb
+from tests.lab import NUDGED, chromium, explorer_notebook, jupyterlab, nudge, run_all
 
 
 def test_the_two_neuron_slider_changes_the_picture(tmp_path):
@@ -16,3 +17,15 @@ def test_the_two_neuron_slider_changes_the_picture(tmp_path):
         pressure = math.log(2 + math.sqrt(math.exp(1.1) + 3))
         expect(page.get_by_text(f"pressure {pressure:.4f},")).to_be_visible(timeout=60_000)
         assert picture.screenshot() != before
+
+
+def test_every_explorer_renders_and_responds(tmp_path):
+    assert set(NUDGED) == set(gb.widgets.__all__)
+    with chromium() as page, jupyterlab(tmp_path) as address:
+        for name, label in NUDGED.items():
+            run_all(page, address, explorer_notebook(tmp_path, name))
+            picture = page.locator("img.widget-image").first
+            expect(picture).to_have_js_property("naturalWidth", 960, timeout=120_000)
+            before = picture.screenshot()
+            nudge(page, label)
+            assert picture.screenshot() != before, name

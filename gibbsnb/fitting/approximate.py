@@ -60,6 +60,12 @@ class Job:
         )
         return self._outcome(best, solve, diagonal, advice)
 
+    def rough(self, start: Array) -> Array:
+        """A start for an exact descent, which by itself would creep along the dense phase."""
+        solve = self._factorised(stretch=4)[0]
+        with one_blas_pool(threaded=False):
+            return self._trainer.descend(start, solve, self.ridge, 0, 600, self.bar)
+
     def by_pseudo_likelihood(self, start: Array, resumed: bool) -> Outcome:
         """The optimum of the pseudo-likelihood, judged as a Monte Carlo fit is."""
         objective = PseudoLikelihood(self.data, self._trainer.layout, self.ridge, start)

@@ -13,6 +13,7 @@ from ..measures.chain import Chain, Warm
 from ..measures.gibbs import Gibbs
 from ..measures.potential import SparsePotential
 from ..observables.features import Features
+from ..spikes.raster import build
 from ..spikes.windows import Windows
 from .data import long_run_covariance
 
@@ -73,11 +74,13 @@ class SplitFamily:
     def __init__(self, features: Features, memory: int) -> None:
         n = len(features.neurons)
         split_engine.require(n, memory)
-        self._features, self._memory, self._solved = features, memory, None
+        self._features, self._memory = features, memory
+        self._solved: Any = None
         sites = np.array([(term.spikes * 2)[:2] or (0, 0) for term in features.placed])
         self._index: Any = sites[:, 0] % n, sites[:, 1] % n, np.ptp(sites // n, axis=1)
         self._constant = np.array([not term.spikes for term in features.placed])
-        self.steps_per_hessian = 10**6 if memory else 20
+        self.is_slow = memory > 0 and n >= 12  # so that sampling for χ, or for a start, pays
+        self.steps_per_hessian = 13 if self.is_slow else 10**6 if memory else 20
 
     def evaluate(self, coefficients: Array) -> tuple[float, Array]:
         n, weights = len(self._features.neurons), self._features.weights
@@ -91,7 +94,9 @@ class SplitFamily:
         return solved.pressure + values @ self._constant, weights @ means
 
     def hessian(self) -> Array:
-        return split_engine.triangle_susceptibility(self._solved, self._features)  # type: ignore[arg-type]
+        if self._memory:
+            return self._sampled_hessian(1024)
+        return split_engine.triangle_susceptibility(self._solved, self._features)
 
     def final_hessian(self) -> Array:
         """With memory, χ would take a Poisson equation per term. The table or a sample gives it."""
@@ -102,10 +107,15 @@ class SplitFamily:
             table = TableFamily(features, 1)
             table.evaluate(self._coefficients)
             return table.hessian()
-        model = Gibbs._of(SparsePotential.of_features(features, self._coefficients, 1)).using(
-            "monte-carlo"
-        )
-        return long_run_covariance(model.sample(256, 4096, seed=0), features, 1, 85).astype(float)
+        return self._sampled_hessian(4096)
+
+    def _sampled_hessian(self, n_bins: int) -> Array:
+        features = self._features
+        spikes = self._solved.sample(n_bins, 512, np.random.default_rng(0))
+        if spikes is None:
+            model = Gibbs._of(SparsePotential.of_features(features, self._coefficients, 1))
+            spikes = model.using("monte-carlo").sample(256, 2 * n_bins, seed=0).values
+        return long_run_covariance(build(spikes, features.neurons), features, 1, 85).astype(float)
 
 
 def unseen_blocks(raster: xr.DataArray, memory: int) -> Array:

@@ -200,6 +200,27 @@ class Bilinear:
             means[rows] = softmax(self._exponents(rows, logs), axis=1) @ patterns(n)
         return means
 
+    def walk(
+        self, logs: Array, start: Array, n_steps: int, rng: np.random.Generator
+    ) -> Array | None:
+        """Chains in which y follows x with weight e^(xᵀ J y + logs(y)), as [chain, step].
+
+        Each y is drawn a half at a time. It is None if a chain meets weights that underflow.
+        """
+        values = _scaled(logs.copy(), logs.max()).reshape(-1, 2**self._low)
+        lows, by_low = np.cumsum(self._first * (self._second @ values), axis=1), values.T.copy()
+
+        def pick(totals: Array) -> Array:
+            return (totals > rng.random((len(totals), 1)) * totals[:, -1:]).argmax(axis=1)
+
+        states = [start]
+        for _ in range(n_steps - 1):
+            low = pick(lows[x := states[-1]])
+            states.append(
+                low + (pick(np.cumsum(self._second[x] * by_low[low], axis=1)) << self._low)
+            )
+        return None if (lows[states, -1] < _TRUSTED).any() else np.transpose(states)
+
     def _doubtful(self, totals: Array) -> list[Array]:
         rows, step = np.flatnonzero(totals < _TRUSTED), max(1, 2**21 // len(totals))
         return [rows[start : start + step] for start in range(0, len(rows), step)]

@@ -92,6 +92,14 @@ class PairChain:
             )
         return float(self.stationary @ np.exp(logs - self.log_right))
 
+    def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator) -> Array | None:
+        """Exact stationary trials, or None if the couplings are too strong for the factors."""
+        start = rng.choice(len(self.stationary), n_trials, p=self.stationary)
+        states = self._backward.walk(self._own + self.log_right, start, n_bins, rng)
+        return (
+            None if states is None else split.patterns(len(self._delayed)).astype(np.uint8)[states]
+        )
+
     def log_transitions(self, before: Array, after: Array) -> Array:
         """φ between patterns, given as [window, neuron]."""
         x, y = subsets.codes(before), subsets.codes(after)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import gibbsnb as gb
 from gibbsnb import spike
-from gibbsnb.measures.split_engine import SplitEngine
+from gibbsnb.measures.split_engine import SplitEngine, solve
 from tests import dense
 from tests.checks import close, well_labelled, within_errors
 
@@ -134,3 +134,12 @@ def test_monte_carlo_is_repeatable_and_labelled(monkeypatch, tmp_path):
 def test_phases_that_do_not_mix_are_reported():
     with pytest.warns(UserWarning, match="did not mix"):
         gb.Gibbs.ising(np.full(40, -19.5), 1.0).using(n_bins=2000).rates()
+
+
+def test_the_split_chain_samples_its_own_law():
+    rng = np.random.default_rng(0)
+    model = gb.Gibbs(sum(rng.normal() * m for m in gb.monomials(range(3), 2, memory=1)))
+    spikes = solve(model.fields.values, model.couplings.values).sample(500, 400, rng)
+    data = gb.Empirical(gb.as_raster(spikes, ("trial", "time", "neuron")))
+    wanted = gb.monomials(range(3), 3, memory=2)
+    within_errors(data.mean(wanted), model.mean(wanted))

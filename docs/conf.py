@@ -1,0 +1,23 @@
+"""Build with `python -m sphinx -W docs docs/_build`, which runs the notebooks."""
+
+import shutil
+from pathlib import Path
+
+import gibbsnb
+
+project, release = "gibbsnb", gibbsnb.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+html_theme, html_title = "furo", "gibbsnb"
+myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 2
+autodoc_typehints, autodoc_member_order, default_role = "none", "bysource", "literal"
+napoleon_use_ivar = True
+
+nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
+# A widget needs a kernel. Explorers offer a picture instead, and progress bars are left out.
+nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+nb_ipywidgets_js: dict[str, dict[str, str]] = {}
+
+here = Path(__file__).parent
+shutil.rmtree(here / "course", ignore_errors=True)
+shutil.copytree(here.parent / "notebooks", here / "course", ignore=shutil.ignore_patterns(".*"))
