@@ -63,8 +63,8 @@ def advance(
 ) -> None:
     """Run trials `first..stop` over arrays [trial, time, neuron].
 
-    `inputs` and `drives` may be empty, and `inputs` may hold one trial for all. `table` is the
-    least drive, the spacing, and then the probabilities.
+    `inputs`, `drives` and the dynamics' `noise` may be empty, and `inputs` may hold one trial for
+    all. `table` is the least drive, the spacing, and then the probabilities.
     """
     synapses, leak, bias, gain, offset, resets, integrates = wiring
     depth, n, _ = synapses.shape
@@ -111,7 +111,7 @@ def advance(
             for k in range(n):
                 level[k] = leak[k] * level[k] + pending[slot, k] + bias[k]
                 pending[slot, k] = 0.0
-            if rule == DYNAMICS:
+            if rule == DYNAMICS and noise.size:
                 for k in range(n):
                     level[k] += gain[k] * noise[trial, t, k]
             elif rule == STANDARDISED:

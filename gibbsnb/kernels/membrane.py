@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from .jit import kernel, vectorised
+from .jit import inner, kernel, vectorised
 
 
 class Membrane(NamedTuple):
@@ -32,6 +32,7 @@ class Membrane(NamedTuple):
     substeps: int
     # One sub-step of leak, junctions and noise; empty without junctions.
     spread: Array  # [from, to]
+    bands: Array  # [offset, to]: the diagonals of `spread` if it has few, else empty
     intake: Array  # [from, to], of a constant current
     covariance: Array
 
@@ -45,7 +46,7 @@ class State(NamedTuple):
     waiting: Array  # [trial, neuron]: refractory bins to come
 
 
-@kernel
+@inner
 def _fire(cell: Membrane, spikes: Array, channels: Array, waiting: Array, resets: Array) -> None:
     """Open the synapses of the neurons that fired, and mark those that go to their reset."""
     row = 2 if cell.alpha else 0
@@ -63,14 +64,15 @@ def _fire(cell: Membrane, spikes: Array, channels: Array, waiting: Array, resets
                 own[row + 1, k] += weights[k] * reversal
 
 
-@kernel
+@inner
 def _substep(cell: Membrane, channels: Array, current: Array, step: Array) -> None:
     """Move the synapses on; fill `step` with the factor of V, its addend, and the factor of I."""
     n, h, joined = len(current), 1 / cell.substeps, cell.spread.size > 0
     for k in range(n):
         step[0, k], step[1, k] = (0.0, 0.0) if joined else (cell.leak[k], current[k])
     for kind in range(len(channels)):
-        ratio, decay, own, fed = cell.times[kind]
+        ratio, decay = cell.times[kind, 0], cell.times[kind, 1]
+        own, fed = cell.times[kind, 2], cell.times[kind, 3]
         for row in range(2):
             for k in range(n):
                 level, source = channels[kind, row, k], channels[kind, row + 2, k]
@@ -111,20 +113,35 @@ def _add_product(matrix: Array, vector: Array, out: Array) -> None:
             out[k] += vector[i] * matrix[i, k]
 
 
-@kernel
+@inner
+def _add_banded(bands: Array, vector: Array, out: Array) -> None:
+    """The same, for bands[half + d, k] = matrix[k + d, k]."""
+    n, half = len(vector), len(bands) // 2
+    for d in range(-half, half + 1):
+        first, stop = max(0, -d), min(n, n - d)
+        row, source, target = bands[half + d, first:stop], vector[first + d :], out[first:]
+        for k in range(stop - first):
+            target[k] += row[k] * source[k]
+
+
+@inner
 def _joined_step(cell: Membrane, step: Array, added: Array, voltage: Array) -> None:
     """Synapses, then the linear part, then synapses. `added` is used up."""
     for k in range(len(voltage)):
         voltage[k] = step[0, k] * voltage[k] + step[1, k]
-    _add_product(cell.spread, voltage, added)
+    if cell.bands.size:
+        _add_banded(cell.bands, voltage, added)
+    else:
+        _add_product(cell.spread, voltage, added)
     for k in range(len(voltage)):
         voltage[k] = step[0, k] * added[k] + step[1, k]
 
 
-@kernel
+@inner
 def _current(cell: Membrane, inputs: Array, trial: int, t: int, current: Array) -> None:
     """A bin's current; with junctions, what it adds to each voltage in a sub-step."""
-    current[:] = 0.0
+    for k in range(len(current)):
+        current[k] = 0.0
     for source in range(len(current)):
         value = cell.drive[source]
         if inputs.size:

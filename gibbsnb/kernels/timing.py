@@ -7,23 +7,44 @@ from .jit import kernel, vectorised
 
 
 @vectorised
-def exponential_window(
-    spikes: Array, span: int, height: float, ratio: float, sign: int, out: Array
-) -> None:
-    """Add height Σ_u ratio^u ω(t + sign u) to out(t), over u from 1 to `span`."""
-    n_bins, n = spikes.shape
-    level, tail = np.zeros(n), ratio**span
-    for step in range(1, n_bins):
-        t = step if sign < 0 else n_bins - 1 - step
-        new, old, row = (
-            spikes[t + sign],
-            spikes[t + sign * (span + 1) if step > span else t],
-            out[t],
-        )
-        leaving = tail * (step > span)
-        for k in range(n):
-            level[k] = ratio * (level[k] + new[k] - leaving * old[k] + 1e-100)  # never subnormal
-            row[k] += height * level[k]
+def exponential_pairs(
+    neurons: Array, starts: Array, n: int, span: int, heights: Array, ratios: Array, edges: Array
+) -> Array:
+    """Σ_t ω_j(t) Σ_u f(u) ω_i(t + u) between each two edges, as [stretch, j, i].
+
+    The spikes of bin t are `neurons[starts[t]:starts[t + 1]]`. For u from 1 to `span`, f(u) is
+    heights[0] ratios[0]^u, and f(−u) is heights[1] ratios[1]^u. Each side is a decaying trace,
+    which a spike enters and, `span` bins on, leaves.
+    """
+    totals, level = np.zeros((len(edges) - 1, n, n)), np.empty(n)
+    rows = np.empty((np.diff(edges).max(), n))
+    for stretch in range(len(totals)):
+        first, stop, total = edges[stretch], edges[stretch + 1], totals[stretch]
+        for side in range(2):
+            height, ratio, step = heights[side], ratios[side], 2 * side - 1
+            begin, leaving = first - span if side else stop - 1 + span, height * ratio**span
+            level[:] = 0.0
+            for done in range(span + stop - first):
+                t = begin + step * done
+                if done >= span:
+                    row = np.uint64(t - first)
+                    if side == 0:
+                        for i in range(n):
+                            rows[row, i] = level[i]
+                    else:
+                        for i in range(n):
+                            rows[row, i] += level[i]
+                        for index in range(starts[t], starts[t + 1]):
+                            j = neurons[index]
+                            for i in range(n):
+                                total[j, i] += rows[row, i]
+                    for index in range(starts[t - step * span], starts[t - step * span + 1]):
+                        level[neurons[index]] -= leaving
+                for index in range(starts[t], starts[t + 1]):
+                    level[neurons[index]] += height
+                for i in range(n):
+                    level[i] = ratio * level[i] + 1e-100  # never subnormal, which is slow
+    return totals
 
 
 @kernel
@@ -46,22 +67,3 @@ def nearest(spikes: Array, window: Array) -> Array:
                 )
                 out[t, k] = total / (1 + (past == future))
     return out
-
-
-@vectorised
-def add_at_spikes(trace: Array, spikes: Array, totals: Array) -> None:
-    """totals[j, i] += Σ_t trace[t, i] ω_j(t)."""
-    n_bins, n = spikes.shape
-    times = np.empty(n_bins + 1, np.uint64)
-    for j in range(n):
-        count = np.uint64(0)
-        for t in range(n_bins):
-            times[count] = t
-            count += spikes[t, j]
-        for index in range(0, int(count) - 3, 4):
-            a, b, c, d = times[index], times[index + 1], times[index + 2], times[index + 3]
-            for i in range(n):
-                totals[j, i] += trace[a, i] + trace[b, i] + trace[c, i] + trace[d, i]
-        for index in range(int(count) - int(count) % 4, int(count)):
-            for i in range(n):
-                totals[j, i] += trace[times[index], i]

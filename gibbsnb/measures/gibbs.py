@@ -228,7 +228,7 @@ class Gibbs(Fluctuating):
         return labelled("spectrum", "eigenvalue modulus", "1", np.abs(values), axes, coords=phase)
 
     def spectral_gap(self) -> xr.DataArray:
-        """1 − |λ₂|/λ₁. Correlations decay as (1 − gap)^lag; without memory it is 1."""
+        """1 − abs(λ₂)/λ₁. Correlations decay as (1 − gap)^lag; without memory it is 1."""
         second = np.abs(self._chain.eigenvalues(2)[1]) if self.memory else 0.0
         return labelled("spectral_gap", "spectral gap", "1", max(0.0, 1.0 - second))
 

@@ -231,7 +231,7 @@ class ConductanceIF(IntegrateAndFire):
                 "covariance of the voltages",
                 "1",
                 covariance if self._circuit.joined else covariance * np.eye(n),
-                {"neuron": self.neurons, "other": self.neurons},
+                {"neuron": self.neurons, "neuron_2": self.neurons},
             ),
             labelled("firing", "firing probability", "1", ndtr(law.margin / law.sd)[0, -1], axis),
         ]
@@ -329,7 +329,12 @@ class ConductanceIF(IntegrateAndFire):
             return Chunk(spikes, {"voltage": kept[0], "conductance": kept[1] / circuit.cell.gain})
         white = noise.draw("standard_normal", (*shape[:2], circuit.cell.substeps, shape[2]))
         draws = circuit.coloured(white)
-        jitter, kept = noise.draw("standard_normal", shape), np.zeros((3 * bool(traces), *shape))
+        jitter = (
+            noise.draw("standard_normal", shape)
+            if circuit.cell.reset_noise.any()
+            else np.zeros(shape)
+        )
+        kept = np.zeros((3 * bool(traces), *shape))
         in_shares(
             lambda first, stop: membrane.dynamics(
                 circuit.cell, state, inputs, draws, jitter, spikes, kept, first, stop

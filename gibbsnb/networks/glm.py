@@ -127,7 +127,7 @@ class GLM(Linked):
             "stimulus_memory": design.stimulus_memory,
             "ridge": ridge,
         }
-        return NetworkFit.of(model, converged, errors, settings)
+        return NetworkFit._of(model, converged, errors, settings)
 
     @property
     def link(self) -> str:

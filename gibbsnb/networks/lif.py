@@ -7,7 +7,6 @@ exact law and the papers' Gaussian one factorise over neurons.
 """
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -130,7 +129,7 @@ class LIF(Wired, IntegrateAndFire):
         values, errors, converged, fixed, _ = lif_fit.fit(
             problems, start._values, leak is None, noise is None, start.neurons, progress
         )
-        return NetworkFit.of(
+        return NetworkFit._of(
             start.replace(**values), converged, errors, {"law": law, "fixed": fixed}
         )
 
@@ -166,7 +165,7 @@ class LIF(Wired, IntegrateAndFire):
         distance = max(0.0, -float(model.entropy_rate()) - logs)
         kl = labelled("kl_rate", "KL rate", NATS, distance)
         unknown = {name: np.nan * part for name, part in errors.items()}
-        return NetworkFit.of(
+        return NetworkFit._of(
             start.replace(**values),
             converged,
             unknown,
@@ -227,8 +226,8 @@ class LIF(Wired, IntegrateAndFire):
         traces: Sequence[str],
     ) -> Chunk:
         wiring, spikes = self._wiring, np.empty(shape, np.uint8)
-        draws = noise.draw("standard_normal", shape) if wiring.noise.any() else _no_noise(shape)
-        rule = bins.DYNAMICS if self.law == "exact" else bins.STANDARDISED
+        draws = noise.draw("standard_normal", shape) if wiring.noise.any() else NO_INPUT
+        rule = bins.STANDARDISED if self.law == "gaussian" and draws.size else bins.DYNAMICS
         drives = self._run(state, rule, inputs, draws, spikes, "voltage" in traces)
         return Chunk(
             spikes, {"noise": draws, "voltage": drives + wiring.offset if drives.size else drives}
@@ -264,12 +263,6 @@ class LIF(Wired, IntegrateAndFire):
                 "linear response. Give every neuron some noise, or use periodic_orbits()."
             )
         return self._wiring
-
-
-@lru_cache(1)
-def _no_noise(shape: tuple[int, ...]) -> Array:
-    """Kept, since mapping fresh zeros took longer than a noiseless simulation."""
-    return np.zeros(shape)
 
 
 def random_weights(

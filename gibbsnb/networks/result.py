@@ -28,7 +28,7 @@ class NetworkFit:
         self._settings, self._distance = dict(settings), distance
 
     @classmethod
-    def of(
+    def _of(
         cls,
         model: Network,
         converged: bool,

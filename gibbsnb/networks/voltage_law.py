@@ -8,7 +8,7 @@ from scipy.special import gammainc, log_ndtr
 from .._support import memory as guard
 from .._support.types import Array
 from ..kernels import membrane, orthants, subsets
-from ..kernels.jit import in_shares, one_blas_pool
+from ..kernels.jit import in_shares
 from ..kernels.special import LOG_ROOT_TWO_PI
 
 _NONE = np.empty((0, 0))
@@ -113,6 +113,7 @@ class Circuit:
             values["refractory"],
             values["substeps"],
             spread,
+            _bands(spread),
             intake,
             covariance,
         )
@@ -121,13 +122,7 @@ class Circuit:
         """Standard normal draws as `membrane.dynamics` takes them."""
         if not self.joined:
             return white
-        if white.size < 20_000:
-            return white @ self.colour
-        draws = np.empty_like(white)
-        rows, out = (values.reshape(-1, len(self.colour)) for values in (white, draws))
-        with one_blas_pool(threaded=False):
-            in_shares(lambda a, b: np.matmul(rows[a:b], self.colour, out=out[a:b]), len(rows))
-        return draws
+        return (white.reshape(-1, len(self.colour)) @ self.colour).reshape(white.shape)
 
     def rest(self, n_trials: int, gaussian: bool = True) -> membrane.State:
         """The state after a silence without end."""
@@ -167,3 +162,14 @@ class Circuit:
         return Moments(
             traces, np.where(traces[2] > 0, -np.inf, traces[0] - self.cell.threshold), covariance
         )
+
+
+def _bands(spread: Array) -> Array:
+    """The diagonals that are more than rounding, if they are few, as with local junctions."""
+    rows, columns = np.nonzero(np.abs(spread) > 1e-14)
+    half = np.abs(rows - columns).max(initial=0)
+    if not spread.size or 3 * (2 * half + 1) > len(spread):
+        return _NONE
+    return np.array(
+        [np.pad(spread.diagonal(-d), (max(0, -d), max(0, d))) for d in range(-half, half + 1)]
+    )

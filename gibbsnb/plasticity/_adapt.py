@@ -108,7 +108,7 @@ def adapt(
             drive = totals.mean(axis=0) / length
             pull = rule.decay * weights + drive
             step = np.maximum(rule.rate * pull * free, floor - weights)
-            by_stretch = np.einsum("sij,ij->s", totals, step)
+            by_stretch = np.einsum("sji,ji->s", totals.swapaxes(1, 2), step.T.copy())
             first_order, size = -(step * pull).sum(), np.square(step).sum()
             excess = (
                 np.logaddexp.reduce(by_stretch - by_stretch.mean()) - np.log(_STRETCHES)

@@ -151,24 +151,15 @@ class STDP(Rule):
         ]
 
     def _totals(self, spikes: Array, edges: Array) -> Array:
-        span, n = self._margins[0], spikes.shape[1]
-        totals = np.zeros((len(edges) - 1, n, n))
-        for total, (start, stop) in zip(totals, pairwise(edges), strict=True):
-            trace = self._trace(spikes[start - span : stop + span])  # small enough for the cache
-            timing.add_at_spikes(trace[span:-span], spikes[start:stop], total)
-        return totals.swapaxes(1, 2)
-
-    def _trace(self, spikes: Array) -> Array:
-        """What a presynaptic spike in each bin would do to a synapse onto each neuron."""
-        trace = np.zeros(spikes.shape)
-        for height, time, sign in (
-            (self.a_plus, self.tau_plus, 1),
-            (self.a_minus, self.tau_minus, -1),
-        ):
-            timing.exponential_window(
-                spikes, self._margins[0], float(height), np.exp(-1 / time), sign, trace
-            )
-        return trace
+        events, n = np.flatnonzero(spikes.view(bool)), spikes.shape[1]
+        starts = np.searchsorted(events, np.arange(len(spikes) + 1) * n)
+        heights, times = np.array(
+            [[self.a_plus, self.a_minus], [self.tau_plus, self.tau_minus]], float
+        )
+        neurons = events.astype(np.uint32) % np.uint32(n) if spikes.size < 2**32 else events % n
+        return timing.exponential_pairs(
+            neurons, starts, n, self._margins[0], heights, np.exp(-1 / times), edges
+        ).swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
@@ -190,8 +181,8 @@ class NearestSTDP(STDP):
             )
         return _or_nothing(total, pre)
 
-    def _trace(self, spikes: Array) -> Array:
-        return timing.nearest(spikes, self._window())
+    def _totals(self, spikes: Array, edges: Array) -> Array:
+        return _at_spikes(timing.nearest(spikes, self._window()), spikes, edges)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ print("| Benchmark | Measured | Target |\n|---|---|---|")
 for wanted in sys.argv[1:] or [suite.removeprefix("bench_") for suite in SUITES]:
     suite, _, only = wanted.partition(".")
     module = importlib.import_module(f"tests.benchmarks.bench_{suite}")
-    for name, benchmark in vars(module).items():
+    for name, benchmark in list(vars(module).items()):
         if name.startswith(f"bench_{only}"):
             try:
                 for row in benchmark():

@@ -225,3 +225,14 @@ def test_the_law_is_right_only_where_the_voltage_forgets(tmp_path):
 def test_bad_input_is_named(change, message):
     with pytest.raises(ValueError, match=message):
         mixed(2).replace(**change).to_gibbs(2)
+
+
+def test_local_junctions_give_the_same_law_in_any_order_of_neurons():
+    network, order = (
+        mixed(60).replace(capacitance=np.linspace(1, 2, 60)),
+        np.random.default_rng(0).permutation(60),
+    )
+    mixed_up = gb.ConductanceIF(**network.parameters, neurons=order.tolist())
+    assert network._circuit.cell.bands.size > mixed_up._circuit.cell.bands.size
+    history = network.sample(20, seed=0)
+    close(network.voltage_law(history)["mean"][order], mixed_up.voltage_law(history)["mean"], 1e-10)
