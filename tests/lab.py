@@ -13,7 +13,7 @@ import pytest
 
 NUDGED = {  # a control of each explorer that changes its picture
     "TwoNeuronExplorer": "h",
-    "FitExplorer": "hide J under (SE)",
+    "FitExplorer": "least J / SE",
     "MappingExplorer": "its weight",
     "ResponseExplorer": "amplitude",
     "SusceptibilityExplorer": "mode",

@@ -26,6 +26,7 @@ def test_every_explorer_renders_and_responds(tmp_path):
             run_all(page, address, explorer_notebook(tmp_path, name))
             picture = page.locator("img.widget-image").first
             expect(picture).to_have_js_property("naturalWidth", 960, timeout=120_000)
+            expect(page.get_by_text("an earlier network")).to_have_count(0)
             before = picture.screenshot()
             nudge(page, label)
             assert picture.screenshot() != before, name

@@ -156,6 +156,8 @@ def slider(
     """A slider, of integers if `step` is one; unless `live`, it acts on release."""
     whole = isinstance(step, int)
     digits = len(f"{step:.10f}".rstrip("0").partition(".")[2])
+    if not whole and low < value:  # the browser would move a value that lies between two steps
+        low = round(value - step * int((value - low) / step + 1e-9), 7)
     return (w.IntSlider if whole else w.FloatSlider)(
         value=value,
         min=min(low, value),

@@ -38,7 +38,7 @@ class FitExplorer(Explorer):
         model, family = self.fit.model, self.fit.settings["constraints"]
         names = [(str(name), name) for name in model.neurons]
         controls = {
-            "threshold": slider("hide J under (SE)", 0.0, 0.0, 6.0, 0.5),
+            "threshold": slider("least J / SE", 0.0, 0.0, 6.0, 0.5),
             "length": slider("block length", 1, 1, 4, live=False),
             "pre": menu("first neuron", names),
             "post": menu("second neuron", names, model.neurons[min(1, len(names) - 1)]),
