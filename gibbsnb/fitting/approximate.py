@@ -60,11 +60,17 @@ class Job:
         )
         return self._outcome(best, solve, diagonal, advice)
 
-    def rough(self, start: Array) -> Array:
-        """A start for an exact descent, which by itself would creep along the dense phase."""
-        solve = self._factorised(stretch=4)[0]
-        with one_blas_pool(threaded=False):
-            return self._trainer.descend(start, solve, self.ridge, 0, 600, self.bar)
+    def rough(self, start: Array) -> tuple[Array, Outcome | None]:
+        """A start for an exact descent, and an outcome if it was interrupted.
+
+        From independent neurons, that descent would creep along the edge of the dense phase.
+        """
+        solve, self._trainer.latest = self._factorised(stretch=4)[0], start
+        try:
+            with one_blas_pool(threaded=False):
+                return self._trainer.descend(start, solve, self.ridge, 0, 600, self.bar), None
+        except KeyboardInterrupt:
+            return start, self._interrupted(self._trainer.latest)
 
     def by_pseudo_likelihood(self, start: Array, resumed: bool) -> Outcome:
         """The optimum of the pseudo-likelihood, judged as a Monte Carlo fit is."""

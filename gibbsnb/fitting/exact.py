@@ -34,6 +34,8 @@ def require_constraints(count: int, bytes_each: int = 40) -> None:
 class TableFamily:
     """Each evaluation starts from the last one's eigenvectors, and writes over its tables."""
 
+    is_slow = False
+
     def __init__(self, features: Features, memory: int, forbidden: Array | None = None) -> None:
         tables.require(len(features.neurons), memory)
         self._forbidden = forbidden
@@ -89,7 +91,9 @@ class SplitFamily:
         np.add.at(couplings, self._index, values * ~self._constant)
         fields = np.diag(couplings[..., 0]).copy()
         couplings[..., 0] += couplings[..., 0].T - 2 * np.diag(fields)
-        self._solved = solved = split_engine.solve(fields, couplings, self._solved, 1e-7)
+        self._solved = solved = split_engine.solve(
+            fields, couplings, self._solved, 1e-7 if self.is_slow else 1e-10
+        )
         means = np.where(self._constant, 1.0, np.atleast_3d(solved.pair_moments())[self._index])
         return solved.pressure + values @ self._constant, weights @ means
 

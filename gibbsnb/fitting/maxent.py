@@ -119,11 +119,13 @@ def fit(
         ridge, first = 1 / (prior_sd**2 * data.count), _start(start, data)
         if family is not None:
             settings["method"] = "exact"
-            if isinstance(family, SplitFamily) and family.is_slow and start is None and limit != 0:
-                first = approximate.Job(
-                    data, ridge, np.random.default_rng(0), None, 1.0, bar
-                ).rough(first)
-            found = _exact(family, data, ridge, first, 500 if limit is None else limit, bar)
+            stopped = None
+            if family.is_slow and start is None and limit != 0:
+                job = approximate.Job(data, ridge, np.random.default_rng(0), None, 1.0, bar)
+                first, stopped = job.rough(first)
+            found = stopped or _exact(
+                family, data, ridge, first, 500 if limit is None else limit, bar
+            )
         else:
             settings |= {
                 "method": "monte-carlo" if method == "auto" else method,
@@ -214,14 +216,12 @@ def _exact(
     with one_blas_pool():
         guess = (
             data.covariance() + np.eye(len(start)) / data.count
-            if family.steps_per_hessian > 12 and not getattr(family, "is_slow", False)
+            if family.steps_per_hessian > 12 and not family.is_slow
             else None
         )
         # The tolerance leaves each coefficient within 1e-5 standard errors of the optimum, or
-        # 1e-3 where there is no χ for Newton's last, quick steps.
-        tolerance = (
-            1e-6 if isinstance(family, SplitFamily) and data.windows.memory else 1e-10
-        ) / data.count
+        # 1e-3 where χ is only sampled.
+        tolerance = (1e-6 if family.is_slow else 1e-10) / data.count
         found = newton.minimise(
             family, data.averages, ridge, start, tolerance, limit, bar, first_hessian=guess
         )

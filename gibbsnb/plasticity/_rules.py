@@ -245,7 +245,8 @@ class PolynomialRule(Rule):
     --------
     >>> triplet = gb.spike("post") * gb.spike("pre", lag=1) * gb.spike("post", lag=2)
     >>> rule = gb.plasticity.PolynomialRule(triplet, decay=-0.4, rate=0.01)
-    >>> rule.drive(gb.as_raster([[1, 0], [0, 1], [1, 0]])).sel(post=0, pre=1).item()
+    >>> raster = gb.as_raster([[1, 0], [0, 1], [1, 0]], ("time", "neuron"))
+    >>> rule.drive(raster).sel(post=0, pre=1).item()
     1.0
     """
 

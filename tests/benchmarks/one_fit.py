@@ -16,7 +16,7 @@ family, n, memory, tolerance = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), 
 raster = salamander().isel(neuron=slice(n))
 gb.fit(raster[:2, :, :3], method="monte-carlo", max_iterations=1)  # loads the kernels
 start = time.perf_counter()
-limit = 6000 if memory else None  # two rounds of a Monte Carlo fit
+limit = 3000 if memory else None  # one round of a Monte Carlo fit
 result = gb.fit(raster, family, memory, seed=0, tolerance=tolerance, max_iterations=limit)
 report = {
     "seconds": time.perf_counter() - start,

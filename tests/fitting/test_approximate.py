@@ -47,7 +47,7 @@ def test_exact_ising_of_30_cells(salamander):
 @pytest.mark.filterwarnings("ignore:In this raster")
 def test_ten_cells_firing_together_in_a_group_of_40(salamander):
     raster = salamander.sel(neuron=gb.random_groups(salamander, 40, seed=0)[0])
-    observed, ten = gb.Empirical(raster).synchrony()[10], gb.synchrony(10, range(40))
+    observed, ten = gb.Empirical(raster).synchrony()[10], gb.synchrony(10, raster["neuron"].values)
     fits = {family: gb.fit(raster, family, seed=0) for family in ("ising", "k-pairwise")}
     assert all(fit.converged and fit.method == "monte-carlo" for fit in fits.values())
     ratios = {
