@@ -96,3 +96,12 @@ def test_a_dense_phase_fails_the_test_of_convergence():
     trainer = Trainer(Data(raster, model._potential.features, 0), np.random.default_rng(0))
     z = trainer.judge(model.coefficients.values, Progress("")).z
     assert z["dense"] > 100 > 2 > max(z["silent"], z["data"])
+
+
+@pytest.mark.filterwarnings("ignore:In this raster")
+def test_a_fit_steered_by_sampling_is_still_exact():
+    raster = gb.datasets.shared_drive(12, 20_000, strength=0.7)
+    result, wanted = gb.fit(raster, memory=1), gb.monomials(range(12), 2, memory=1)
+    assert result.converged
+    assert result.method == "exact"
+    close(result.model.mean(wanted), gb.Empirical(raster).mean(wanted), 1e-5)
