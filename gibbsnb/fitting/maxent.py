@@ -148,11 +148,14 @@ def fit(
         predicted=found.means,
         z=data.z(found.means),
     )
-    model = Gibbs._of(SparsePotential.of_features(features, found.coefficients, memory))
     if grammar:
         table = tables.tabulate(features, features.weights.T @ found.coefficients, memory)
-        model = Gibbs._of(DensePotential.of_table(np.where(unseen, -np.inf, table), model.neurons))
+        model = Gibbs._of(
+            DensePotential.of_table(np.where(unseen, -np.inf, table), features.neurons)
+        )
         settings["grammar"] = "observed"
+    else:
+        model = Gibbs._of(SparsePotential.of_features(features, found.coefficients, memory))
     model = model.using("exact") if method == "exact" else model
     return Fit(model, found.converged, summary, settings, found.message, raster)
 

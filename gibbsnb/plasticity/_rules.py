@@ -36,7 +36,8 @@ class Rule(ABC):
         """⟨H⟩ over `post` and `pre`: the mean over the bins that have a whole window about them."""
         raster, (before, after) = rasters.as_raster(raster), self._margins
         spikes = raster.values.reshape(-1, *raster.shape[-2:])
-        parts = [np.array(trial[run]) for trial in spikes for run in rasters.runs(raster)]
+        runs = rasters.runs(raster)
+        parts = [np.array(trial[run]) for trial in spikes for run in runs]
         if not (parts := [part for part in parts if len(part) > before + after]):
             raise ValueError(f"This rule needs more than {before + after} bins in a row.")
         total = sum(self._totals(part, np.array([before, len(part) - after]))[0] for part in parts)

@@ -43,11 +43,6 @@ def is_neuron(name: object) -> bool:
     return any(pattern.fullmatch(bare(name)) for pattern in _NEURON)
 
 
-def is_trial(name: object) -> bool:
-    """Whether a name is one that trial numbers go by."""
-    return bool(_TRIAL.fullmatch(bare(name)))
-
-
 def roles(names: Sequence[Any], columns: Any = None) -> dict[str, int]:
     """The positions of "time" and, where found, "neuron", "trial" and "site"."""
     if columns is not None:
