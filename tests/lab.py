@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -51,6 +52,7 @@ def jupyterlab(folder, environment=(), theme="Light"):
         "course",
         "--no-browser",
         "--ip=127.0.0.1",
+        "--port=0",  # else two servers that start together can both choose 8888
         "--expose-app-in-browser",
         "--LabApp.news_url=None",
         "--LabApp.extension_manager=readonly",
@@ -60,16 +62,26 @@ def jupyterlab(folder, environment=(), theme="Light"):
         server = subprocess.Popen(command, cwd=folder, env=env, stdout=output, stderr=output)
     try:
         deadline = time.monotonic() + 120
-        while "is running at" not in log.read_text():
+        while (info := _listening(folder / "JUPYTER_RUNTIME_DIR")) is None:
             assert server.poll() is None, log.read_text()
             assert time.monotonic() < deadline, log.read_text()
             time.sleep(0.1)
-        (record,) = (folder / "JUPYTER_RUNTIME_DIR").glob("jpserver-*.json")
-        info = json.loads(record.read_text())
+
         yield lambda path: f"http://127.0.0.1:{info['port']}/{path}?token={info['token']}"
     finally:
         server.terminate()
         server.wait(60)
+
+
+def _listening(runtime):
+    """The server's record, once it is whole and its port is open. The log says so too soon."""
+    try:
+        (record,) = runtime.glob("jpserver-*.json")
+        info = json.loads(record.read_text())
+        socket.create_connection(("127.0.0.1", info["port"]), timeout=5).close()
+    except (OSError, ValueError):
+        return None
+    return info
 
 
 @contextmanager
