@@ -36,7 +36,7 @@ class Job:
     def by_monte_carlo(self, start: Array, resumed: bool) -> Outcome:
         """Rounds of stochastic descent, until the averaged model passes."""
         data, trainer = self.data, self._trainer
-        n_steps = 3000 if data.windows.memory else 400 + 4 * data.windows.n_neurons
+        n_steps = trainer.plan.n_steps
         left = _ROUNDS * n_steps if self.limit is None else self.limit
         trainer.latest, best, round_ = start, None, int(resumed)
         solve, diagonal = self._factorised(stretch=4)

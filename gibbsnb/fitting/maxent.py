@@ -50,7 +50,7 @@ def fit(
     grammar: bool = False,
     start: Gibbs | Fit | None = None,
     max_iterations: int | None = None,
-    tolerance: float = 1.0,
+    tolerance: float | None = None,
     progress: bool = True,
 ) -> Fit:
     """Fit the maximum-entropy model that matches a raster's averages.
@@ -90,7 +90,8 @@ def fit(
         same, and either way the model is the best one so far.
     tolerance
         A fit that is not exact has converged if fresh chains, from silent, dense and data starts,
-        each give a root-mean-square z of at most this.
+        each give a root-mean-square z of at most this. The default is 1, or 1.5 with memory, where
+        bursts make the chains themselves noisier.
     progress
         Whether a slow fit shows a bar.
 
@@ -105,8 +106,9 @@ def fit(
     checks.choice("method", method, METHODS)
     prior_sd = checks.positive("prior_sd", prior_sd)
     limit = None if max_iterations is None else checks.integer("max_iterations", max_iterations)
-    tolerance = checks.positive("tolerance", tolerance)
     name, features, memory = _constraints(constraints, neurons_of(raster), memory)
+    usual = 1.5 if memory else 1.0
+    tolerance = usual if tolerance is None else checks.positive("tolerance", tolerance)
     family: TableFamily | SplitFamily | None = None
     if grammar:
         checks.choice("With grammar=True, method", method, ("auto", "exact"))

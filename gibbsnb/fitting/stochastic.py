@@ -3,7 +3,7 @@
 Persistent chains, started from the data, estimate the gradient. Steps are preconditioned by the
 data's own covariance and kept within a trust region. They must be small, since a model's rare
 bursts make it far stiffer in a few directions than the data are. Now and then a chain starts again
-from the data, or from dense activity, so that a spurious dense phase is seen and pushed away.
+from dense activity, so that a spurious dense phase is seen and pushed away.
 
 The work goes in rounds. After each, the averaged model is judged on fresh chains.
 """
@@ -37,13 +37,39 @@ class Verdict(NamedTuple):
         return max(self.z.values())
 
 
+class Plan(NamedTuple):
+    """How long to sample and how far to step, which depends on how well the chains mix."""
+
+    n_chains: int
+    n_steps: int  # in a round
+    sweeps: tuple[int, int, int]  # for a step, in the first round, the second and the rest
+    every: int  # sweeps between two measurements
+    rates: tuple[tuple[float, float], ...]  # a step's size at the start and end of such a round
+    burn_in: int  # sweeps, when judging
+    patience: float  # bins to sweep when judging, for each of the data's
+    renewal: float = 0.0  # the chance per sweep that a chain starts again from the data
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Plan":
+        if not layout.memory:
+            rates = (0.1, 0.01), (0.02, 0.01), (0.02, 0.01)
+            return cls(512, 400 + 4 * layout.n_neurons, (32, 64, 128), 4, rates, 600, 40)
+        if layout.stirs:
+            rates = (0.06, 0.002), (0.001, 0.0005), (0.0005, 0.0005)
+            return cls(32, 3000, (1, 1, 2), 1, rates, 150, 40)
+        # These chains hardly leave or enter a burst, so the data must keep them in proportion.
+        rates = (0.06, 0.006), (0.012, 0.006), (0.012, 0.006)
+        return cls(32, 3000, (4, 8, 16), 2, rates, 600, 160, renewal=0.0025)
+
+
 class Trainer:
     """The chains and steps of one fit."""
 
     def __init__(self, data: Data, rng: np.random.Generator) -> None:
         self.data, self._rng, memory = data, rng, data.windows.memory
         self.layout = Layout(data.features, memory)
-        self._shape = 32 if memory else 512, ring_length(memory), data.windows.n_neurons
+        self.plan = Plan.of(self.layout)
+        self._shape = self.plan.n_chains, ring_length(memory), data.windows.n_neurons
         self._tail = _unseen_counts(data)
         self.latest = np.zeros(len(data.averages))
 
@@ -69,26 +95,27 @@ class Trainer:
         self, start: Array, solve: Solve, ridge: float, round_: int, n_steps: int, bar: Progress
     ) -> Array:
         """One round. `latest` always holds the best guess so far, for an interrupt."""
-        data, memory = self.data, self.data.windows.memory
-        ensemble = Ensemble(self.layout, self.chains("data", self._shape[0]), self._rng, _GROUPS)
-        sweeps = (4 if memory else 32) * 2 ** min(round_, 2)
-        first, last = (0.06, 0.006) if memory else (0.1, 0.01)
-        first = first if round_ == 0 else 2 * last
+        data, plan, rng = self.data, self.plan, self._rng
+        ensemble = Ensemble(self.layout, self.chains("data", plan.n_chains), rng, _GROUPS)
+        sweeps, (first, last) = plan.sweeps[min(round_, 2)], plan.rates[min(round_, 2)]
+        averaged_from = (0.6 if round_ == 0 else 0.2) * n_steps
+        # Stirred chains are few, so a dense burst that is dying down would bias their average.
+        probed_until = 0.8 * averaged_from if self.layout.stirs else n_steps
         h, total, count = start.copy(), np.zeros_like(start), 0
         for step in range(n_steps):
             rate = first * (last / first) ** np.clip((step / n_steps - 0.25) / 0.45, 0, 1)
             self._close_tail(h)
-            if memory:
-                renewed = np.flatnonzero(self._rng.random(self._shape[0]) < 0.0025 * sweeps)
+            if plan.renewal:
+                renewed = np.flatnonzero(rng.random(plan.n_chains) < plan.renewal * sweeps)
                 ensemble.chains[renewed] = self.chains("data", len(renewed))
-            if step % 100 == 50:
-                ensemble.chains[self._rng.integers(self._shape[0])] = self.chains("dense", 1)
-            means = self.means(ensemble, self.model(h), sweeps, 2 if memory else 4)
+            if step % 100 == 50 and step < probed_until:
+                ensemble.chains[rng.integers(plan.n_chains)] = self.chains("dense", 1)
+            means = self.means(ensemble, self.model(h), sweeps, plan.every)
             gradient = data.averages - means.mean(axis=0) - ridge * h
             gradient[self._tail] = 0
             direction = solve(gradient)
             h += direction * min(rate, 0.14 * np.sqrt(rate / max(gradient @ direction, 1e-300)))
-            if step >= (0.6 if round_ == 0 else 0.2) * n_steps:
+            if step >= averaged_from:
                 total, count = total + h, count + 1
             self.latest = self._close_tail(total / count if count else h.copy())
             bar.advance()
@@ -96,22 +123,22 @@ class Trainer:
 
     def judge(self, coefficients: Array, bar: Progress, effort: float = 1.0) -> Verdict:
         """Run fresh chains from each start, until their own noise is small beside the data's."""
-        model, memory = self.model(coefficients), self.data.windows.memory
-        chains = np.concatenate([self.chains(kind, self._shape[0]) for kind in STARTS])
+        model, plan = self.model(coefficients), self.plan
+        chains = np.concatenate([self.chains(kind, plan.n_chains) for kind in STARTS])
         ensemble = Ensemble(self.layout, chains, self._rng, len(STARTS) * _GROUPS)
         sweeps = 4 * max(1, min(64, int(5e7 / ensemble.work)))
-        for _ in range(-(-int(effort**0.5 * 600) // sweeps)):
+        for _ in range(-(-int(effort**0.5 * plan.burn_in) // sweeps)):
             ensemble.run(model, sweeps)
             bar.advance(0, "checking")
         total, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0
         most = (
             effort
-            * max(40 * self.data.count, 1e6)
-            * (4 if memory else 1)
+            * plan.patience
+            * max(self.data.count, 25_000)
             / (self._shape[0] * self._shape[1] * sweeps)
         )
         while True:
-            total, rounds = total + self.means(ensemble, model, sweeps, 4), rounds + 1
+            total, rounds = total + self.means(ensemble, model, sweeps, plan.every), rounds + 1
             z = self.data.z(total / rounds).reshape(len(STARTS), _GROUPS, -1)
             noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / _GROUPS))
             sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))

@@ -13,12 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
+from .draws import advance, fires, uniform
 from .jit import inner, kernel, vectorised
 from .special import small_exp
-
-_BITS = 11
-with np.errstate(divide="ignore"):  # logit(u) at the edges of 2^11 equal slices of (0, 1)
-    _LOGITS = -np.log(2**_BITS / np.arange(2**_BITS + 1) - 1)
 
 
 class Model(NamedTuple):
@@ -70,11 +67,8 @@ def sweep(
             if general:
                 field += _general_field(model, spikes, t, i, 0.0, model.weights)
             field = reference[i] + beta * (field - reference[i])
-            state, bits = _next(state)
-            top = bits >> np.uint64(64 - _BITS)
-            new = field > _LOGITS[top]
-            if new and field < _LOGITS[top + np.uint64(1)]:  # too close to call from the top bits
-                new = _uniform(bits) * (1 + math.exp(-field)) < 1
+            state, bits = advance(state)
+            new = fires(field, bits)
             if new != old:
                 spikes[t, i] = new
                 count += 1 if new else -1
@@ -104,8 +98,8 @@ def redraw_paths(
     for i in range(n):
         own = model.couplings[2, i, i]
         boost = math.exp(beta * own)
-        state, bits = _next(state)
-        kept = int(_uniform(bits) * n_bins)
+        state, bits = advance(state)
+        kept = int(uniform(bits) * n_bins)
         before, now = spikes[n_bins - 1, i], spikes[0, i]
         for t in range(n_bins):
             after = spikes[t + 1 if t + 1 < n_bins else 0, i]
@@ -124,8 +118,8 @@ def redraw_paths(
         new = spikes[kept, i] == 1
         for _ in range(n_bins - 1):
             chance = odds[t] * (boost if new else 1.0)
-            state, bits = _next(state)
-            new = _uniform(bits) * (1 + chance) < chance
+            state, bits = advance(state)
+            new = uniform(bits) * (1 + chance) < chance
             if new != spikes[t, i]:
                 spikes[t, i] = new
                 counts[t] += 1 if new else -1
@@ -140,6 +134,8 @@ def run(
     chains: Array,
     states: Array,
     betas: Array,
+    start: int,
+    stop: int,
     reference: Array,
     paths: bool,
     every: int,
@@ -147,7 +143,7 @@ def run(
     snapshots: Array,
     energies: Array,
 ) -> None:
-    """Sweep each chain once per β, and measure after every `every` sweeps.
+    """Sweep each chain once per β of `betas[start:stop]`, and measure after every `every` sweeps.
 
     A measurement adds to `sums`, and fills the next place of `snapshots` [chain, place, ...] and
     `energies` [chain, place, (H, H₀, spikes)]. Any of the three may be empty.
@@ -158,7 +154,7 @@ def run(
     for chain in range(len(chains)):
         spikes, state = chains[chain], states[chain]
         _load(model, spikes, local, counts)
-        for step in range(len(betas)):
+        for step in range(start, stop):
             if paths:
                 state = redraw_paths(
                     model, spikes, local, counts, state, betas[step], reference, odds
@@ -226,20 +222,6 @@ def site_fields(model: Model, spikes: Array) -> Array:
             local[t, i] += model.by_count[others + 1] - model.by_count[others]
             local[t, i] += _general_field(model, spikes, t, i, 0.0, model.weights)
     return local
-
-
-@inner
-def _next(state: int) -> tuple[int, int]:
-    """SplitMix64 (Steele, Lea and Flood 2014): the next state, and 64 random bits."""
-    state += np.uint64(0x9E3779B97F4A7C15)  # type: ignore[assignment]
-    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state, bits ^ (bits >> np.uint64(31))  # type: ignore[return-value]
-
-
-@inner
-def _uniform(bits: int) -> float:
-    return (np.int64(bits >> np.uint64(11)) + 0.5) / 2.0**53  # type: ignore[return-value]
 
 
 @inner

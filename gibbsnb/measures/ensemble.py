@@ -1,12 +1,13 @@
 """Many Monte Carlo chains of one potential, advanced together."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from .._support.types import Array
-from ..kernels import sampler
+from ..kernels import bursts, sampler
 from ..kernels.jit import in_threads
 from ..observables.features import Features, Placed
 
@@ -71,8 +72,10 @@ class Layout:
             np.searchsorted(used[:, 0], np.arange(n + 1)),
             used[:, 1:].copy(),
         )
+        # Whether the moves of `bursts`, and whole paths, apply. Past 1000 neurons they overflow.
+        self.stirs = memory == 1 and not general and n <= 1000
         # Roughly the cost of a sweep of one bin, in plain site updates.
-        self.cost = n * (1 + 2 * memory) + 4 * len(uses)
+        self.cost = n * (10 if self.stirs else 1 + 2 * memory) + 4 * len(uses)
 
     def model(self, values: Array) -> sampler.Model:
         """The sampler's form of Σ value × term."""
@@ -101,11 +104,10 @@ class Ensemble:
     def __init__(
         self, layout: Layout, chains: Array, rng: np.random.Generator, n_groups: int = 2
     ) -> None:
-        self.layout, self.chains, self.n_groups = (
-            layout,
-            np.array(chains, np.uint8, order="C"),
-            n_groups,
-        )
+        self.layout, self.n_groups = layout, n_groups
+        self.chains = np.array(chains, np.uint8, order="C")
+        self._seen = np.zeros(layout.n_neurons + 1)  # spike counts, the later sweeps weighing more
+        self._age = 0
         self._states = rng.integers(2**64, size=len(chains), dtype=np.uint64)
 
     @property
@@ -135,31 +137,29 @@ class Ensemble:
         pictures = np.empty((n_chains, places * snapshots, n_bins, n), np.uint8)
         heights = np.empty((n_chains, places * energies, 3))
         fields = np.zeros(n) if reference is None else reference
-        paths = (
-            self.layout.memory == 1
-            and not len(model.weights)
-            and np.abs(model.couplings).max() < 12
-        )
+        gentle = self.layout.stirs and np.abs(model.couplings).max() < 12
+        edges = n_chains * np.arange(self.n_groups + 1) // self.n_groups
 
-        def advance(group: int) -> None:
-            own = slice(n_chains * group // self.n_groups, n_chains * (group + 1) // self.n_groups)
+        def advance(start: int, stop: int, paths: bool, passes: Array | None, group: int) -> Array:
+            own = slice(edges[group], edges[group + 1])
             chains = self.chains[own].copy()  # so that no two threads write to one cache line
-            parts = self.layout.parts(sums[group])
-            sampler.run(
-                model,
-                chains,
-                self._states[own],
-                betas,
-                fields,
-                paths,
-                every,
-                parts,
-                pictures[own],
-                heights[own],
-            )
+            states, seen = self._states[own], np.zeros(n + 1)
+            if passes is not None:
+                bursts.stir(model, chains, states, passes, seen)
+            outputs = self.layout.parts(sums[group]), pictures[own], heights[own]
+            sampler.run(model, chains, states, betas, start, stop, fields, paths, every, *outputs)
             self.chains[own] = chains
+            return seen
 
-        in_threads(advance, range(self.n_groups))
+        groups = range(self.n_groups)
+        if self.layout.stirs and isinstance(sweeps, int):
+            for step in range(sweeps):
+                self._age += 1
+                paths = gentle and self._age % 4 == 0
+                task = partial(advance, step, step + 1, paths, bursts.schedule(self._seen))
+                self._seen += self._age**2 * sum(in_threads(task, groups))
+        else:
+            in_threads(partial(advance, 0, len(betas), gentle, None), groups)
         if means:
             sums = (
                 sums
