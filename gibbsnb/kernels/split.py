@@ -37,6 +37,17 @@ def _scaled(logs: Array, top: Array | float) -> Array:
     return np.exp(np.maximum(logs, _FLOOR, out=logs), out=logs)
 
 
+def _factors(fields: Array) -> tuple[Array, Array, Array]:
+    """e^(fields[x] · y) as first[x, low half of y] × second[x, high half] × e^scale[x]."""
+    parts = np.split(fields, [fields.shape[1] // 2], axis=1)
+    tops = [part.clip(0).sum(axis=1) for part in parts]
+    first, second = (
+        _scaled(part @ patterns(part.shape[1]).T, top[:, None])
+        for part, top in zip(parts, tops, strict=True)
+    )
+    return first, second, tops[0] + tops[1]
+
+
 class Triangle:
     """A memoryless model. Side g joins group g, its rows, to group g + 1, its columns."""
 
@@ -46,13 +57,9 @@ class Triangle:
         self._edges = [len(fields) * g // 3 for g in range(4)]
         self._groups = [slice(*self._edges[g : g + 2]) for g in range(3)]
         self._sizes = np.diff(self._edges).tolist()
-        self._sides: list[Array] = []
+        sides, scales = zip(*(self._side(g, spare) for g in range(3)), strict=True)
+        self._sides: tuple[Array, ...] = sides
         self._joints: list[Array]
-        scale = 0.0
-        for g in range(3):
-            logs = self._logs(g, spare._sides[g] if spare else None)
-            scale += (top := logs.max())
-            self._sides.append(_scaled(logs, top))
         self._joints = [self._joint(g, spare._joints[g] if spare else None) for g in range(3)]
         self._total = self._joints[0].sum()
         self._careful = self._total < _TRUSTED
@@ -61,7 +68,7 @@ class Triangle:
             self.pressure, self._total = float(logsumexp(exact[0])), 1.0
             self._joints = [np.exp(logs - self.pressure) for logs in exact]
         else:
-            self.pressure = float(scale + np.log(self._total))
+            self.pressure = float(sum(scales) + np.log(self._total))
 
     def pair_moments(self) -> Array:
         """μ[ω_i ω_j], with the rates on the diagonal."""
@@ -111,13 +118,27 @@ class Triangle:
             start=np.zeros(n + 1),
         )
 
-    def _logs(self, g: int, out: Array | None = None) -> Array:
+    def _row_terms(self, g: int) -> tuple[Array, Array]:
+        """For each row of a side, its own energy and its fields on the next group."""
         rows, columns = self._groups[g], self._groups[(g + 1) % 3]
-        x, y = patterns(self._sizes[g]), patterns(self._sizes[(g + 1) % 3])
         own = energies(self._fields[rows], self._couplings[rows, rows])
-        return np.matmul(
-            np.c_[x @ self._couplings[rows, columns], own], np.c_[y, np.ones(len(y))].T, out=out
-        )
+        return own, patterns(self._sizes[g]) @ self._couplings[rows, columns]
+
+    def _side(self, g: int, spare: "Triangle | None") -> tuple[Array, float]:
+        """A side and its log scale. A product of thin factors spares an exponential per entry."""
+        own, fields = self._row_terms(g)
+        first, second, scale = _factors(fields)
+        top = (own + scale).max()
+        first = np.maximum(first * _scaled(own + scale, top)[:, None], np.exp(_FLOOR))
+        out = spare._sides[g].reshape(*second.shape, -1) if spare else None
+        side = np.einsum("xh,xl->xhl", second, first, out=out).reshape(len(own), -1)
+        if first.min() * second.min() < np.exp(_FLOOR):
+            np.maximum(side, np.exp(_FLOOR), out=side)
+        return side, top
+
+    def _logs(self, g: int) -> Array:
+        own, fields = self._row_terms(g)
+        return own[:, None] + fields @ patterns(fields.shape[1]).T
 
     def _joint(self, g: int, out: Array | None = None, third: Array | slice = slice(None)) -> Array:
         out = np.matmul(self._sides[g - 1][third].T, self._sides[g - 2][:, third].T, out=out)
@@ -161,13 +182,8 @@ class Bilinear:
     def __init__(self, couplings: Array) -> None:
         n = len(couplings)
         self._fields, self._low = patterns(n) @ couplings, n // 2
-        parts = np.split(self._fields, [self._low], axis=1)
-        tops = [part.clip(0).sum(axis=1) for part in parts]
-        self._first, self._second = (
-            _scaled(part @ patterns(part.shape[1]).T, top[:, None])
-            for part, top in zip(parts, tops, strict=True)
-        )
-        self.log_scale, self._scratch = tops[0] + tops[1], np.empty_like(self._first)
+        self._first, self._second, self.log_scale = _factors(self._fields)
+        self._scratch = np.empty_like(self._first)
 
     def times(self, values: Array) -> Array:
         """The product with a vector, with each row divided by e^log_scale."""
