@@ -140,6 +140,8 @@ def _joined_step(cell: Membrane, step: Array, added: Array, voltage: Array) -> N
 @inner
 def _current(cell: Membrane, inputs: Array, trial: int, t: int, current: Array) -> None:
     """A bin's current; with junctions, what it adds to each voltage in a sub-step."""
+    if t and not inputs.size:  # it is the same as in the bin before
+        return
     for k in range(len(current)):
         current[k] = 0.0
     for source in range(len(current)):
