@@ -20,11 +20,12 @@ from scipy.special import roots_legendre
 
 from .._support.types import Array
 from .jit import in_threads, kernel, n_threads, vectorised
-from .special import LOG_ROOT_TWO_PI, log_ndtr, small_exp
+from .special import LOG_ROOT_TWO_PI, log_ndtr, scaled_tail, small_exp
 
 RARER = 2  # to the exact law, an outcome that stands for the less likely one and becomes it
 _SIZES = np.array([16, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048])
 _REACH = 8.0  # standard deviations
+_MIX = 0x2545F4914F6CDD1D  # an odd multiplier that scrambles a hash
 
 
 class Passage(NamedTuple):
@@ -79,6 +80,42 @@ def gaussian_windows(
             common = math.log1p(-math.exp(rare))
         likely = int(mean >= threshold)
         logs[likely, window], logs[1 - likely, window] = common, rare
+
+
+@kernel
+def distinct_segments(inputs: Array, fired: Array) -> tuple[Array, Array, Array]:
+    """The different segments that end the windows of `gaussian_windows`, and which each one has.
+
+    Returns their inputs, their edges, and an index for each window.
+    """
+    count, depth = inputs.shape
+    bits = inputs.view(np.int64)
+    steps, edges = np.empty(count * depth), np.zeros(count + 1, np.int64)
+    kinds, found = np.empty(count, np.int64), 0
+    table = np.full(2 << int(math.log2(count) + 1), -1, np.int32)  # open addressing
+    for window in range(count):
+        start, key = 0, 0
+        for t in range(depth):
+            if fired[t, window]:
+                start, key = t, 0
+            key = (key ^ (key >> 29) ^ bits[window, t] ^ (bits[window, t] >> 32)) * _MIX + 1
+        slot = key >> 32
+        while True:
+            slot = (slot + 1) & (len(table) - 1)
+            if table[slot] < 0:
+                table[slot], edges[found + 1] = found, edges[found] + depth - start
+                for t in range(start, depth):
+                    steps[edges[found] + t - start] = inputs[window, t]
+                found += 1
+                break
+            first = edges[table[slot]]
+            same = edges[table[slot] + 1] - first == depth - start
+            for t in range(start, depth if same else 0):
+                same &= steps[first + t - start] == inputs[window, t]
+            if same:
+                break
+        kinds[window] = table[slot]
+    return steps[: edges[found]], edges[: found + 1], kinds
 
 
 @kernel
@@ -145,11 +182,8 @@ def _exact(
         for attempt in range(2):
             variance = 0.0
             for n in range(length):
-                at, size, mean = places[n], sizes[n], 0.0
-                for i in range(size):
-                    work[0, i] = leak * grid[0, at + i] + inputs[start + n]
-                    work[1, i] = grid[1, at + i]
-                    mean += small_exp(work[1, i]) * work[0, i]
+                at, size = places[n], sizes[n]
+                mean = _drift(grid[0, at:], grid[1, at:], work, size, leak, inputs[start + n])
                 if n == length - 1:
                     if fired[segment] == RARER:
                         fired[segment] = mean < threshold
@@ -200,15 +234,32 @@ def _exact(
     return resolved
 
 
-@kernel
-def _last_step(work: Array, size: int, threshold: float, fired: int) -> float:
-    """The outcome's log-probability. Leaves each node's in row 3, and its mean noise in row 4."""
-    sign = 1.0 if fired else -1.0
+@vectorised
+def _drift(nodes: Array, weights: Array, work: Array, size: int, leak: float, push: float) -> float:
+    """Put the nodes after a step without noise in row 0, and their log weights in row 1.
+
+    Returns their mean.
+    """
+    mean = 0.0
     for i in range(size):
-        work[4, i] = z = sign * (work[0, i] - threshold)
-        work[3, i] = log_ndtr(z)
-        work[2, i] = work[1, i] + work[3, i]
-    return min(_log_total(work[2], size), 0.0)
+        work[0, i], work[1, i] = leak * nodes[i] + push, weights[i]
+    for i in range(size):
+        mean += small_exp(work[1, i]) * work[0, i]
+    return mean
+
+
+@vectorised
+def _last_step(work: Array, size: int, threshold: float, fired: int) -> float:
+    """The outcome's log-probability, from the nodes that `_drift` left."""
+    sign, top, total = 1.0 if fired else -1.0, -1e300, 0.0
+    for i in range(size):
+        top = max(top, work[1, i] - 0.5 * min(sign * (work[0, i] - threshold), 0.0) ** 2)
+    for i in range(size):
+        z, weight = sign * (work[0, i] - threshold), work[1, i] - top
+        tail = small_exp(weight - 0.5 * z * z) * scaled_tail(abs(z))
+        whole = small_exp(min(weight, 0.0))
+        total += whole - tail if z > 0 else tail
+    return min(top + math.log(total), 0.0)
 
 
 @kernel
@@ -224,12 +275,11 @@ def _backward(
     slopes: Array,
 ) -> float:
     """Each input's slope is its noise's mean given the whole segment; γ's is Σ E[ξ V]."""
-    leak_slope = 0.0
-    for i in range(sizes[len(inputs) - 1]):
-        z = work[4, i]
-        work[4, i] = (1.0 if fired else -1.0) * math.exp(
-            -0.5 * z * z - LOG_ROOT_TWO_PI - work[3, i]
-        )
+    leak_slope, sign = 0.0, 1.0 if fired else -1.0
+    for i in range(sizes[len(inputs) - 1]):  # each node's log-probability, and its mean noise
+        z = sign * (work[0, i] - threshold)
+        work[3, i] = log_ndtr(z)
+        work[4, i] = sign * math.exp(-0.5 * z * z - LOG_ROOT_TWO_PI - work[3, i])
     for n in range(len(inputs) - 1, -1, -1):
         at, size = places[n], sizes[n]
         if n < len(inputs) - 1:

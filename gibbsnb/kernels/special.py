@@ -2,9 +2,18 @@
 
 import math
 
+import numpy as np
+from scipy.special import erfcx
+
 from .jit import kernel, vectorised
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+# `scaled_tail(a)` × (a + 5), as a polynomial in (a − 5) / (a + 5), from the highest power down.
+_TAIL = np.polynomial.chebyshev.cheb2poly(
+    np.polynomial.chebyshev.chebinterpolate(
+        lambda u: 5 / (1 - u) * erfcx(5 * (1 + u) / (1 - u) / math.sqrt(2)), 20
+    )
+)[::-1].copy()
 
 
 @kernel
@@ -29,3 +38,12 @@ def small_exp(x: float) -> float:
     for _ in range(7):
         total *= total
     return total
+
+
+@vectorised
+def scaled_tail(a: float) -> float:
+    """Φ(−a) e^(a²/2) for a ≥ 0, to 1e-13. Unlike `math.erfc` it vectorises."""
+    inverse, total = 1 / (a + 5), 0.0
+    for order in range(21):
+        total = total * ((a - 5) * inverse) + _TAIL[order]
+    return total * inverse

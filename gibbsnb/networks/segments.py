@@ -1,7 +1,6 @@
 """Cutting a LIF's spikes into segments between resets, for `kernels.passage`."""
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
 from .._support.messages import warn
@@ -35,7 +34,7 @@ def along_trials(
 
 def after_histories(wiring: Wiring, exact: bool, histories: Array) -> Array:
     """The log-probabilities of silence and of a spike, as [neuron, outcome, history]."""
-    count, depth, n = histories.shape
+    count, _, n = histories.shape
     inputs, logs = _inputs(wiring, histories, np.empty(0)), np.empty((n, 2, count))
     by_neuron = np.ascontiguousarray(histories.transpose(2, 1, 0))
 
@@ -45,20 +44,11 @@ def after_histories(wiring: Wiring, exact: bool, histories: Array) -> Array:
 
     def by_exact_law(k: int) -> None:
         # Histories that leave this neuron the same inputs since its reset are solved once.
-        kinds, since = np.zeros(count, np.int64), np.zeros(count, np.int64)
-        for t in range(depth):
-            reset = by_neuron[k, t] == 1
-            kinds[reset], since[reset] = -1, t
-            value = pd.factorize(inputs[k, :, t])[0]
-            kinds = pd.factorize(kinds * count + value)[0] if t else value
-        examples = np.empty(kinds.max() + 1, np.int64)
-        examples[kinds] = np.arange(count)
-        steps = inputs[k, examples][np.arange(depth) >= since[examples, None]]
-        edges = np.r_[0, np.cumsum(depth - since[examples])]
-        outcomes = np.full(len(examples), passage.RARER, np.uint8)
+        steps, edges, kinds = passage.distinct_segments(inputs[k], by_neuron[k])
+        outcomes = np.full(len(edges) - 1, passage.RARER, np.uint8)
         rare = _solve(wiring, k, exact, steps, edges, outcomes, False).logs[edges[1:] - 1]
         pair = np.array([np.log1p(-np.exp(rare)), rare])
-        logs[k] = np.where(outcomes == 1, pair, pair[::-1])[:, kinds]
+        np.where(outcomes == 1, pair, pair[::-1]).take(kinds, axis=1, out=logs[k], mode="clip")
 
     in_threads(by_exact_law if exact else by_gaussian_law, range(n))
     return logs
