@@ -122,16 +122,21 @@ def bars(
 
 
 def agreement(
-    x: xr.DataArray, y: xr.DataArray, ax: Axes | None = None, *, log: bool = True
+    x: xr.DataArray,
+    y: xr.DataArray,
+    ax: Axes | None = None,
+    *,
+    log: bool = True,
+    limits: tuple[float, float] | None = None,
 ) -> Axes:
     """Two results of one shape against each other, with the diagonal on which they are equal.
 
-    On log axes, values under 1e-30 are left out.
+    On log axes, values under 1e-30 are left out. `limits` are those of both axes.
     """
     ax, x, y = style.axes(ax, (4.2, 4.0)), *xr.align(x, y.transpose(*x.dims), join="exact")
     points = np.c_[x.values.ravel(), y.values.ravel()]
     points = points[(points > 1e-30).all(axis=1)] if log else points
-    limits = style.span([points], log)
+    limits = limits or style.span([points], log)
     ax.plot(limits, limits, color=style.GREY, linewidth=0.8)
     ax.plot(*points.T, ".", color=style.BLUE, markersize=3)
     if (ax.get_xscale() == "log") != log:

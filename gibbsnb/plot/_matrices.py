@@ -51,7 +51,7 @@ def susceptibility(chi: xr.DataArray, ax: Axes | None = None, *, scaled: bool = 
         values = values / np.outer(size, size)
     _image(ax, values, "scaled susceptibility" if scaled else "susceptibility", True, None)
     for axis in (ax.xaxis, ax.yaxis):
-        style.ticks(axis, chi["monomial"].values.tolist())
+        style.ticks(axis, chi["monomial"].values.tolist(), rows=8)
         axis.set_label_text("monomial")
     return ax
 

@@ -22,8 +22,9 @@ def raster(spikes: xr.DataArray, ax: Axes | None = None) -> Axes:
         ax.plot(np.repeat(time[bins], 3), y, color="black", linewidth=0.8, solid_capstyle="butt")
     else:
         ax.plot(time[bins], rows, ",", color="black", rasterized=True)
-    margin = 0.01 * (np.ptp(time) or 1)
-    ax.set(xlim=(time.min() - margin, time.max() + margin), ylim=(spikes.shape[1] - 0.5, -0.5))
+    end = time.max() + (np.abs(np.diff(time)).min() if len(time) > 1 else 1)  # of the last bin
+    limits = np.array([time.min(), end]) + 0.01 * (end - time.min()) * np.array([-1, 1])
+    ax.set(xlim=limits.round(9), ylim=(spikes.shape[1] - 0.5, -0.5))
     style.ticks(ax.yaxis, spikes["neuron"].values.tolist())
     ax.set(xlabel=xlabel, ylabel="neuron")
     return ax

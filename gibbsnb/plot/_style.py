@@ -84,12 +84,14 @@ def span(values: Iterable[Array], log: bool = False, headroom: float = 0.0) -> t
     return (np.floor(low / size + 0.1) - 0.15) * size, (np.ceil(high / size - 0.1) + 0.15) * size
 
 
-def ticks(axis: Axis, labels: Sequence[Any], positions: Any = None, room: int = 40) -> None:
-    """Label categories, thinned to fit in `room` characters along x, or 12 rows along y."""
+def ticks(
+    axis: Axis, labels: Sequence[Any], positions: Any = None, room: int = 40, rows: int = 12
+) -> None:
+    """Label categories, thinned to fit in `room` characters along x, or `rows` along y."""
     words = [plain(label, 18) for label in labels]
     longest = max(map(len, words))
     upright = isinstance(axis, XAxis) and longest > 4 and len(words) * (longest + 1) > room
-    most = 12 if upright or not isinstance(axis, XAxis) else max(2, room // (longest + 1))
+    most = rows if upright or not isinstance(axis, XAxis) else max(2, room // (longest + 1))
     step = -(-len(words) // most)
     where = np.arange(len(words)) if positions is None else np.asarray(positions)
     axis.set_major_locator(FixedLocator(where[::step].tolist()))

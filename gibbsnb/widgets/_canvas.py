@@ -30,9 +30,10 @@ class Panel:
 
     def __init__(self, figure: Figure, cell: Bbox) -> None:
         self.ax: Axes = figure.add_axes((0, 0, 1, 1))
-        self._cell, self._canvas = cell, figure.canvas
+        self.cell, self._canvas = cell, figure.canvas
         self._call: tuple[Any, ...] = (None,)
         self._frame: tuple[Any, ...] = ()
+        self._title: str | None = None
         self._stale = True
         self.faded = False  # shown pale, as a panel that is out of date is
 
@@ -50,12 +51,17 @@ class Panel:
                 self.ax.clear()
                 self.ax.tick_params(labelsize=8.5)
             plot(*data, ax=self.ax, **options)
-            self.ax.set_title(plain(title, int(self._cell.width / 8.5)))
+            self.ax.set_title(plain(title, int(self.cell.width / 8.5)))
         self._call = call
 
     def blank(self, title: str = "") -> None:
         """Show nothing but a title."""
         self.show(title, _nothing)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has neither a plot nor a title."""
+        return self._call[:2] == (_nothing, "")
 
     def render(self) -> None:
         """Bring this panel's pixels up to date."""
@@ -64,11 +70,15 @@ class Panel:
         canvas: Any = self._canvas
         renderer, data, legend = canvas.get_renderer(), self._data(), self.ax.get_legend()
         if (frame := self._describe_frame()) != self._frame:
-            self._draw_frame(renderer, data)
-            self._frame, self._pixels = frame, canvas.copy_from_bbox(self._cell)
+            self._draw_frame(renderer, [*data, self.ax.title])
+            self._frame, self._title = frame, None
+            self._untitled = canvas.copy_from_bbox(self.cell)
             self._legend = legend and canvas.copy_from_bbox(legend.get_window_extent(renderer))
-        else:
-            canvas.restore_region(self._pixels)
+        if self._title != self.ax.get_title():
+            canvas.restore_region(self._untitled)
+            self.ax.title.draw(renderer)
+            self._title, self._pixels = self.ax.get_title(), canvas.copy_from_bbox(self.cell)
+        canvas.restore_region(self._pixels)
         for artist in sorted(data, key=Artist.get_zorder):
             artist.draw(renderer)
         if self._legend is not None:
@@ -77,7 +87,7 @@ class Panel:
 
     def part_of(self, pixels: np.ndarray) -> np.ndarray:
         """This panel's rectangle of the figure's pixels."""
-        left, bottom, right, top = map(int, self._cell.extents)
+        left, bottom, right, top = map(int, self.cell.extents)
         return pixels[len(pixels) - top : len(pixels) - bottom, left:right]
 
     def invalidate(self) -> None:
@@ -94,7 +104,7 @@ class Panel:
             for axis in (ax.xaxis, ax.yaxis)
         ]
         keys = [part.get_gid() for part in (*ax.child_axes, ax.get_legend()) if part is not None]
-        return self._call[:2], ax.get_xlim(), ax.get_ylim(), axes, keys
+        return self._call[0], ax.get_xlim(), ax.get_ylim(), axes, keys
 
     def _draw_frame(self, renderer: Any, data: list[Artist]) -> None:
         ax, outward = self.ax, np.array([-1, -1, 1, 1])
@@ -112,7 +122,7 @@ class Panel:
             artist.set_visible(True)
 
     def _place(self, margins: np.ndarray) -> None:
-        box = Bbox.from_extents(*(self._cell.extents + margins * [1, 1, -1, -1]))
+        box = Bbox.from_extents(*(self.cell.extents + margins * [1, 1, -1, -1]))
         self.ax.set_position(box.transformed(self.ax.figure.transFigure.inverted()))
 
 
@@ -135,14 +145,15 @@ class Canvas:
         self._agg.mpl_connect("draw_event", self._invalidate)  # a user's savefig
 
     def png(self) -> bytes:
-        """The picture, encoded for speed rather than size."""
+        """The picture, encoded for speed rather than size. Empty rows at its foot are cut off."""
         for panel in self.panels.values():
             panel.render()
         pixels = np.array(self._agg.buffer_rgba())
         for panel in self.panels.values():
             if panel.faded:
                 panel.part_of(pixels)[:] = 192 + panel.part_of(pixels) // 4
-        return _encode(pixels)
+        foot = min((each.cell.y0 for each in self.panels.values() if not each.is_empty), default=0)
+        return _encode(pixels[: len(pixels) - int(foot)])
 
     def _invalidate(self, _: object) -> None:
         for panel in self.panels.values():

@@ -1,8 +1,9 @@
 """The explorer of which model to believe, at each bin width."""
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from .. import datasets, plot
@@ -11,6 +12,7 @@ from ..analysis.comparison import goodness_of_fit
 from ..analysis.validation import cross_validate
 from ..fitting.maxent import fit
 from ..networks.glm import GLM
+from ..plot._style import span
 from ..spikes.binning import rebin
 from ..spikes.raster import as_raster
 from ._canvas import Panel
@@ -26,6 +28,14 @@ _EXAMPLE = "gb.datasets.chain_network().sample(160_000, seed=0)"
 _MOST_NEURONS = 5
 
 
+class _Study(NamedTuple):
+    """Everything at one bin width."""
+
+    table: xr.Dataset
+    tests: dict[str, xr.Dataset]
+    spikes: xr.DataArray
+
+
 class ComparisonExplorer(Explorer):
     """Held-out likelihood of MaxEnt models and a GLM, and how one of them predicts the unfitted.
 
@@ -37,65 +47,52 @@ class ComparisonExplorer(Explorer):
 
     def __init__(self, raster: xr.DataArray | None = None) -> None:
         self._origin = f"raster = {_EXAMPLE}" if raster is None else "# raster is your own"
-        data = (
-            datasets.chain_network().sample(160_000, seed=0)
-            if raster is None
-            else as_raster(raster)
-        )
-        self._raster = data.isel(neuron=slice(_MOST_NEURONS))
-        self._binned, self._compared, self._tested = (
-            cache(self._bin),
-            cache(self._compare),
-            cache(self._test),
-        )
+        if raster is None:
+            raster = datasets.chain_network().sample(160_000, seed=0)
+        self._raster = as_raster(raster).isel(neuron=slice(_MOST_NEURONS))
+        self._studied = cache(self._study)
         controls = {
             "factor": menu("join bins by", [1, 2, 4, 8]),
             "model": menu("test the model", list(_MAXENT), "ising"),
         }
         super().__init__(controls, ["table z", "statistics raster"])
 
-    def _bin(self, factor: int) -> xr.DataArray:
-        return rebin(
-            self._raster.isel(time=slice(self._raster.sizes["time"] // factor * factor)), factor
-        )
-
-    def _compare(self, factor: int) -> xr.Dataset:
+    def _study(self, factor: int) -> _Study:
+        whole = self._raster.sizes["time"] // factor * factor
+        binned = rebin(self._raster.isel(time=slice(whole)), factor)
         models: dict[str, Any] = _MAXENT | {"GLM, 3 lags": lambda data: GLM.fit(data, 3, ridge=1.0)}
-        return cross_validate(self._binned(factor), models, 3)
-
-    def _test(self, factor: int, name: str) -> xr.Dataset:
-        return goodness_of_fit(
-            fit(self._binned(factor), *_MAXENT[name]).model, self._binned(factor)
-        )
+        tests = {
+            name: goodness_of_fit(fit(binned, *family).model, binned)
+            for name, family in _MAXENT.items()
+        }
+        return _Study(cross_validate(binned, models, 3), tests, binned.isel(time=slice(100)))
 
     def _compute(self) -> xr.Dataset:
-        factor = self._value("factor")
-        self._table, tested = self._compared(factor), self._tested(factor, self._value("model"))
-        return dataset(
-            "comparison",
-            "comparison",
-            [*self._table.values(), *tested.values()],
-            method="empirical",
-        )
+        self._shown = study = self._studied(self._value("factor"))
+        parts = [*study.table.values(), *study.tests[self._value("model")].values()]
+        return dataset("comparison", "comparison", parts, method="empirical")
 
     def _draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
-        panels["table"].show("Cross-validation", plot.comparison, self._table)
-        panels["z"].show("Misfit of the tested model; 1 is right", plot.bars, result["rms_z"])
+        """All the models share their axes, so that the eye can compare them."""
+        table, tests, spikes = self._shown
+        heights = span([np.zeros(1), *(test["rms_z"].values for test in tests.values())])
+        pairs = [np.array([test["predicted"], test["observed"]]) for test in tests.values()]
+        limits = span([pair[:, (pair > 1e-30).all(axis=0)] for pair in pairs], log=True)
+        panels["table"].show("Cross-validation", plot.comparison, table)
+        panels["z"].show(
+            "Misfit of the tested model; 1 is right", plot.bars, result["rms_z"], ylim=heights
+        )
         panels["statistics"].show(
             "Statistics that it was not fitted to",
             plot.agreement,
             result["predicted"],
             result["observed"],
+            limits=limits,
         )
-        shown = self._keep(
-            "shown",
-            self._value("factor"),
-            lambda: self._binned(self._value("factor")).isel(time=slice(100)),
-        )
-        panels["raster"].show("The first 100 bins", plot.raster, shown)
+        panels["raster"].show("The first 100 bins", plot.raster, spikes)
 
     def _caption(self, result: xr.Dataset) -> str:
-        return f"Best on held-out data: {self._table.attrs['best']}."
+        return f"Best on held-out data: {self._shown.table.attrs['best']}."
 
     def _code(self) -> str:
         family, memory = _MAXENT[self._value("model")]

@@ -64,21 +64,17 @@ class CriticalityExplorer(Explorer):
         return self._found
 
     def _draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
-        control, rank, key = self._value("control"), self._value("size"), id(result)
+        control, rank, run = self._value("control"), self._value("size"), self._call
         sizes = self._keep(
-            "sizes", (key, control), lambda: result["heat_capacity"].sel(control=control)
+            "sizes", (run, control), lambda: result["heat_capacity"].sel(control=control)
         )
         peak, chi = self._keep(
-            "trends", key, lambda: (result["peak"], result["susceptibility"].isel(mode=0))
+            "trends", run, lambda: (result["peak"], result["susceptibility"].isel(mode=0))
         )
         limits = 0.0, round_up(1.4 * float(result["peak"].max()))
         panels["sizes"].show(f"Groups of each size: {control}", plot.curves, sizes, ylim=limits)
-        panels["controls"].show(
-            "One size, with its controls",
-            plot.curves,
-            result["heat_capacity"].isel(size=rank),
-            ylim=limits,
-        )
+        one = self._keep("one", (run, rank), lambda: result["heat_capacity"].isel(size=rank))
+        panels["controls"].show("One size, with its controls", plot.curves, one, ylim=limits)
         panels["peak"].show("Height of the peak", plot.curves, peak, legend="upper left")
         panels["susceptibility"].show(
             "Largest eigenvalue of χ", plot.curves, chi, legend="upper left"

@@ -189,6 +189,6 @@ def button(description: str) -> w.Button:
     return w.Button(description=description, button_style="primary", layout={"width": "auto"})
 
 
-def look() -> dict[str, Any]:
+def look(width: int = 290) -> dict[str, Any]:
     """The options that line a control up with the others."""
-    return {"style": {"description_width": "105px"}, "layout": {"width": "290px"}}
+    return {"style": {"description_width": "105px"}, "layout": {"width": f"{width}px"}}

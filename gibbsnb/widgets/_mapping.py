@@ -66,10 +66,11 @@ class MappingExplorer(Explorer):
     def _compute(self) -> xr.Dataset:
         self.network = network = self._edited()
         model = network.to_gibbs(self._value("memory"))
+        self._state = lif_code(network), self._value("memory")
         if not self._checked:
             source = network if self._value("source") == "the network" else model
             self._checked.update(_against_spikes(source.sample(_BINS, seed=0), model))
-            self._checked_for = self._state()
+            self._checked_for = self._state
         weights = self._keep("weights", network.weights.values.tobytes(), lambda: network.weights)
         parts = [weights, model.couplings, model.fields, model.coefficient_sizes()]
         self._parts = {str(part.name): part for part in parts} | self._checked
@@ -80,11 +81,8 @@ class MappingExplorer(Explorer):
         """The network that the controls describe. An unmoved slider keeps each neuron's value."""
         weights, synapse = self.network.weights, (self._value("post"), self._value("pre"))
         if synapse != self._synapse:
-            self._synapse, slide, value = (
-                synapse,
-                self.controls["weight"],
-                weights.loc[synapse].item(),
-            )
+            self._synapse = synapse
+            slide, value = self.controls["weight"], weights.loc[synapse].item()
             slide.min, slide.max, slide.value = min(slide.min, value), max(slide.max, value), value
         weights.loc[synapse] = self._value("weight")
         moved = {
@@ -94,11 +92,8 @@ class MappingExplorer(Explorer):
         }
         return self._first.replace(weights=weights.values, law=self._value("law"), **moved)
 
-    def _state(self) -> tuple[str, int]:
-        return lif_code(self.network), self._value("memory")
-
     def _draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
-        parts, old = self._parts, self._checked_for != self._state()
+        parts, old = self._parts, self._checked_for != self._state
         for name in ("ising", "conditional", "blocks", "raster"):
             panels[name].faded = old
         panels["weights"].show("Synapses W", plot.matrix, parts["weights"], signed=True)
@@ -126,13 +121,13 @@ class MappingExplorer(Explorer):
         panels["raster"].show("Simulated spikes", plot.raster, parts["spikes"])
 
     def _caption(self, result: xr.Dataset) -> str:
-        fresh = self._checked_for == self._state()
+        fresh = self._checked_for == self._state
         return "" if fresh else "The pale panels show an earlier network: press Check."
 
     def _code(self) -> str:
         source = "network" if self._value("source") == "the network" else "model"
         return (
-            f"network = {lif_code(self.network)}\n"
+            f"network = {self._state[0]}\n"
             f"model = network.to_gibbs(memory={self._value('memory')})\n"
             "model.couplings, model.fields, model.coefficient_sizes()\n"
             "gb.Gibbs(model.potential, model.neurons).transition_probabilities()\n"

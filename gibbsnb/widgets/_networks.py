@@ -15,6 +15,7 @@ def literal(values: Array) -> str:
 
 def lif_code(network: LIF) -> str:
     """The call that gives this network."""
-    lines = [f"{name}={literal(part.values)}" for name, part in network.parameters.items()]
+    names = "weights", "leak", "current", "noise", "threshold"
+    lines = [f"{name}={literal(network._values[name])}" for name in names]
     lines += [f"neurons={list(network.neurons)!r}", f"law={network.law!r}"]
     return "gb.LIF(\n" + "".join(f"    {line},\n" for line in lines) + ")"

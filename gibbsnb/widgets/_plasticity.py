@@ -7,7 +7,7 @@ from ..networks.lif import LIF, random_weights
 from ._canvas import Panel
 from ._explorer import Explorer, button, menu, slider
 
-_NETWORK = "gb.LIF(gb.random_weights(30, None, 2, seed=0), 0.95, 0.07, 0.02)"
+_WIRING, _NEURONS, _EPOCHS = (30, None, 2), (0.95, 0.07, 0.02), (200, 2048)
 
 
 class PlasticityExplorer(Explorer):
@@ -35,16 +35,13 @@ class PlasticityExplorer(Explorer):
             self._value(key) for key in ("rule", "eta", "tau_plus", "tau_minus", "decay")
         )
         arguments = 1, -1, *(round(value, 6) for value in rest), 0.05
-        return getattr(plasticity, name)(*arguments).with_eta(
-            eta
-        ), f"gb.plasticity.{name}{arguments}.with_eta({eta:g})"
+        rule = getattr(plasticity, name)(*arguments).with_eta(eta)
+        return rule, f"gb.plasticity.{name}{arguments}.with_eta({eta:g})"
 
     def _adapt(self) -> None:
-        network, (rule, text) = (
-            LIF(random_weights(30, None, 2, seed=0), 0.95, 0.07, 0.02),
-            self._rule(),
-        )
-        self._found, self._ran = plasticity.adapt(network, rule, 200, 2048, seed=0), text
+        rule, text = self._rule()
+        network = LIF(random_weights(*_WIRING, seed=0), *_NEURONS)
+        self._found, self._ran = plasticity.adapt(network, rule, *_EPOCHS, seed=0), text
 
     def _compute(self) -> xr.Dataset:
         return self._found.assign(window=self._rule()[0].window)
@@ -80,7 +77,9 @@ class PlasticityExplorer(Explorer):
         )
 
     def _code(self) -> str:
+        wiring, neurons, epochs = (str(values)[1:-1] for values in (_WIRING, _NEURONS, _EPOCHS))
         return (
-            f"network = {_NETWORK}\nrule = {self._ran}\nresult = gb.plasticity.adapt(network, "
-            "rule, 200, 2048, seed=0)"
+            f"network = gb.LIF(gb.random_weights({wiring}, seed=0), {neurons})\n"
+            f"rule = {self._ran}\n"
+            f"result = gb.plasticity.adapt(network, rule, {epochs}, seed=0)"
         )

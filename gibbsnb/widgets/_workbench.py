@@ -26,7 +26,7 @@ from ._fit_view import MOSAIC, FitView
 
 _SUFFIXES = ".csv .tsv .txt .gz .gdf .mat .npy .npz .h5 .hdf5 .nwb .nc"
 _WIDTHS = (1, 2, 5, 10, 20, 40, 100, 200)  # ms
-_SHOWN_BINS, _FIRST_NEURONS = 1500, 6
+_SHOWN_SECONDS, _SHOWN_BINS, _FIRST_NEURONS = 20, 1000, 6
 _READING = ("path", "variable", "time_unit", "sampling_rate", "dims")
 
 
@@ -70,7 +70,7 @@ class Workbench(Explorer):
             "constraints": menu("family", FAMILIES, "pairwise"),
             "memory": slider("memory", 1, 0, 3),
             "fit": button("Fit"),
-            "output": w.Text("fit.nc", description="save as", **look()),
+            "output": w.Text("fit.nc", description="save as", **look(200)),
             "save": button("Save"),
         }
         self.controls, self._saved = controls, set[Path]()
@@ -154,22 +154,20 @@ class Workbench(Explorer):
             raster = bin_spikes(self._data, width, neurons=neurons)
             steps = [f"raster = gb.bin_spikes(spikes, {width!r}, neurons={neurons!r})"]
         else:
-            raster, steps = (
-                self._data.sel(neuron=neurons),
-                [f"raster = raster.sel(neuron={neurons!r})"],
-            )
+            raster = self._data.sel(neuron=neurons)
+            steps = [f"raster = raster.sel(neuron={neurons!r})"]
             if width > 1:
-                raster, steps = (
-                    rebin(raster, width),
-                    [*steps, f"raster = gb.rebin(raster, {width})"],
-                )
+                raster = rebin(raster, width)
+                steps.append(f"raster = gb.rebin(raster, {width})")
         if self._value("span") != (0, 100):
             dim = "trial" if raster.sizes.get("trial", 1) > 1 else "time"
             start, stop = (raster.sizes[dim] * share // 100 for share in self._value("span"))
             raster = as_raster(raster.isel({dim: slice(start, stop)}))
             steps.append(f"raster = raster.isel({dim}=slice({start}, {stop}))")
         self.raster, self._steps = raster, steps
-        shown = raster.isel(trial=[0], time=slice(_SHOWN_BINS), missing_dims="ignore")
+        seconds = raster.attrs.get("bin_width")
+        n_shown = min(max(round(_SHOWN_SECONDS / seconds), 50), 20_000) if seconds else _SHOWN_BINS
+        shown = raster.isel(trial=[0], time=slice(n_shown), missing_dims="ignore")
         return {"spikes": shown, "drift": rate_drift(raster), "rates": Empirical(raster).rates()}
 
     def _fit(self) -> None:
@@ -216,13 +214,19 @@ class Workbench(Explorer):
             plot.raster,
             self._parts["spikes"],
         )
-        panels["drift"].show("Drift of each rate", plot.matrix, self._parts["drift"])
+        seconds = self.raster.attrs.get("bin_width")
+        drift, rates = self._keep(
+            "in Hz",
+            self._selection(),
+            lambda: [_in_hertz(self._parts[name], seconds) for name in ("drift", "rates")],
+        )
+        panels["drift"].show("Drift of each rate", plot.matrix, drift)
         for name in {word for row in MOSAIC for word in row.split()}:
             panels[name].faded = self.fit is not None and not self._current()
             if self.fit is None and name != "rates":
-                panels[name].blank("Press Fit" if name == "couplings" else "")
+                panels[name].blank("Press Fit to see a model here" if name == "pair" else "")
         if self.fit is None:
-            panels["rates"].show("Rates", plot.bars, self._parts["rates"])
+            panels["rates"].show("Rates", plot.bars, rates)
         else:
             self._view.draw(panels)
 
@@ -237,3 +241,11 @@ class Workbench(Explorer):
     def _code(self) -> str:
         steps = self._fitted[1] if self._current() else self._steps
         return "\n".join(["import gibbsnb as gb", "", self._origin, *steps])
+
+
+def _in_hertz(rates: xr.DataArray, bin_width: float | None) -> xr.DataArray:
+    """Rates per second if the bin width is known, which stay put as it changes."""
+    if bin_width is None:
+        return rates
+    errors = {"stderr": rates["stderr"] / bin_width} if "stderr" in rates.coords else {}
+    return (rates / bin_width).assign_coords(errors).assign_attrs(rates.attrs | {"units": "Hz"})
