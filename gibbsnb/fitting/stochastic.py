@@ -5,7 +5,9 @@ data's own covariance and kept within a trust region. They must be small, since 
 bursts make it far stiffer in a few directions than the data are. Now and then a chain starts again
 from dense activity, so that a spurious dense phase is seen and pushed away.
 
-The work goes in rounds. After each, the averaged model is judged on fresh chains.
+The work goes in rounds. After each, the averaged model is judged on fresh chains. Without
+memory, later rounds favour the rare, high spike counts and weight them back down, so that chains
+cross to a dense phase and back (umbrella sampling).
 """
 
 from typing import NamedTuple
@@ -72,14 +74,17 @@ class Trainer:
         self._shape = self.plan.n_chains, ring_length(memory), data.windows.n_neurons
         self._tail = _unseen_counts(data)
         self.latest = np.zeros(len(data.averages))
+        self._counts = np.zeros(self._shape[2] + 1)  # P(K) in the recent steps
+        self._bias: Array | None = None
 
     def model(self, coefficients: Array) -> sampler.Model:
         """The sampler's form of Σ coefficient × constraint."""
         return self.layout.model(coefficients @ self.data.features.weights)
 
-    def means(self, ensemble: Ensemble, model: sampler.Model, sweeps: int, every: int) -> Array:
-        """Each constraint's average over some more sweeps, as [group, constraint]."""
-        return ensemble.run(model, sweeps, every, means=True).means @ self.data.features.weights.T
+    def measure(self, ensemble: Ensemble, model: sampler.Model, sweeps: int) -> tuple[Array, Array]:
+        """Over some more sweeps, each group's average of each constraint, and weight of each K."""
+        found = ensemble.run(model, sweeps, self.plan.every, means=True, bias=self._bias)
+        return found.means @ self.data.features.weights.T, found.counts
 
     def chains(self, kind: str, count: int) -> Array:
         """Chains of one kind of start."""
@@ -110,8 +115,11 @@ class Trainer:
                 ensemble.chains[renewed] = self.chains("data", len(renewed))
             if step % 100 == 50 and step < probed_until:
                 ensemble.chains[rng.integers(plan.n_chains)] = self.chains("dense", 1)
-            means = self.means(ensemble, self.model(h), sweeps, plan.every)
-            gradient = data.averages - means.mean(axis=0) - ridge * h
+            if round_ and not self.layout.memory and self._counts.any():
+                self._bias = _flattening(self._counts)
+            means, counts = self.measure(ensemble, self.model(h), sweeps)
+            self._counts += 0.02 * (counts.sum(axis=0) / counts.sum() - self._counts)
+            gradient = data.averages - np.average(means, 0, counts.sum(axis=1)) - ridge * h
             gradient[self._tail] = 0
             direction = solve(gradient)
             h += direction * min(rate, 0.14 * np.sqrt(rate / max(gradient @ direction, 1e-300)))
@@ -128,9 +136,9 @@ class Trainer:
         ensemble = Ensemble(self.layout, chains, self._rng, len(STARTS) * _GROUPS)
         sweeps = 4 * max(1, min(64, int(5e7 / ensemble.work)))
         for _ in range(-(-int(effort**0.5 * plan.burn_in) // sweeps)):
-            ensemble.run(model, sweeps)
+            ensemble.run(model, sweeps, bias=self._bias)
             bar.advance(0, "checking")
-        total, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0
+        total, weights, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0.0, 0
         most = (
             effort
             * plan.patience
@@ -138,14 +146,16 @@ class Trainer:
             / (self._shape[0] * self._shape[1] * sweeps)
         )
         while True:
-            total, rounds = total + self.means(ensemble, model, sweeps, plan.every), rounds + 1
-            z = self.data.z(total / rounds).reshape(len(STARTS), _GROUPS, -1)
+            means, counts = self.measure(ensemble, model, sweeps)
+            weight = counts.sum(axis=1, keepdims=True)
+            total, weights, rounds = total + weight * means, weights + weight, rounds + 1
+            z = self.data.z(total / weights).reshape(len(STARTS), _GROUPS, -1)
             noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / _GROUPS))
             sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
             bar.advance(0, f"checking, rms z {sizes.max():.2f}")
             if rounds >= most or (rounds >= 4 and noise < max(0.4, sizes.max() / 8)):
                 break
-        means = np.mean(total, axis=0) / rounds
+        means = np.mean(total / weights, axis=0)
         return Verdict(coefficients, means, dict(zip(STARTS, sizes.tolist(), strict=True)), noise)
 
     def _close_tail(self, h: Array) -> Array:
@@ -156,6 +166,13 @@ class Trainer:
             slope = max(0.0, (fields + couplings.clip(0).sum(axis=(0, 1))).max()) + 5
             h[self._tail] = by_count[most] - slope * np.arange(1, len(self._tail) + 1)
         return h
+
+
+def _flattening(counts: Array) -> Array:
+    """A bias that turns P(K) above its peak into P(K)^0.3, as far down as a millionth of it."""
+    bias = -0.7 * np.log(np.maximum(counts / counts.max(), 1e-6))
+    bias[: counts.argmax()] = 0
+    return bias
 
 
 def _unseen_counts(data: Data) -> Array:

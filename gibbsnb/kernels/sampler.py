@@ -131,6 +131,7 @@ def redraw_paths(
 @kernel
 def run(
     model: Model,
+    bias: Array,
     chains: Array,
     states: Array,
     betas: Array,
@@ -147,10 +148,13 @@ def run(
 
     A measurement adds to `sums`, and fills the next place of `snapshots` [chain, place, ...] and
     `energies` [chain, place, (H, H₀, spikes)]. Any of the three may be empty.
+
+    A chain of one bin may have `bias[K]` added to its potential, which the weights in `sums` undo.
     """
     _, n_bins, n = chains.shape
     local, counts = np.empty((n_bins, n)), np.empty(n_bins, np.int64)
     odds, chances, fired = np.empty(n_bins), np.empty(n), np.empty(n, np.int64)
+    biased = Model(model.fields, model.couplings, model.by_count + bias, *model[3:])
     for chain in range(len(chains)):
         spikes, state = chains[chain], states[chain]
         _load(model, spikes, local, counts)
@@ -160,16 +164,19 @@ def run(
                     model, spikes, local, counts, state, betas[step], reference, odds
                 )
             else:
-                state = sweep(model, spikes, local, counts, state, betas[step], reference)
+                state = sweep(biased, spikes, local, counts, state, betas[step], reference)
             if (step + 1) % every:
                 continue
             if sums.fields.size:
                 for t in range(n_bins):
                     _conditionals(model, spikes, local, counts, t, chances)
+                    weight = math.exp(-bias[counts[t]]) if bias[counts[t]] else 1.0
+                    for i in range(n):
+                        chances[i] *= weight
                     _tally(spikes, t, chances, fired, sums)
-                    sums.by_count[counts[t]] += 1
+                    sums.by_count[counts[t]] += weight
                     for term in range(len(model.weights)):
-                        sums.weights[term] += _holds(model, spikes, term, t)
+                        sums.weights[term] += weight * _holds(model, spikes, term, t)
             if snapshots.size:
                 for t in range(n_bins):
                     for i in range(n):

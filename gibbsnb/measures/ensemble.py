@@ -94,6 +94,7 @@ class Readings(NamedTuple):
     """What a run measured; whatever was not asked for is empty."""
 
     means: Array  # [group, term]
+    counts: Array  # [group, K]: the weight of the bins with K spikes, among those of `means`
     snapshots: Array  # [chain, place, time, neuron]
     energies: Array  # [chain, place, (H, H₀, spikes)], for the whole ring
 
@@ -125,11 +126,12 @@ class Ensemble:
         snapshots: bool = False,
         energies: bool = False,
         reference: Array | None = None,
+        bias: Array | None = None,
     ) -> Readings:
         """Sweep a number of times, or once at each β of a schedule.
 
         Rates and pairs are averaged through each site's conditional probability, not its spike,
-        which removes most of the noise of rare events.
+        which removes most of the noise of rare events. `bias` is as in `sampler.run`.
         """
         betas = np.ones(sweeps) if isinstance(sweeps, int) else sweeps
         (n_chains, n_bins, n), places = self.chains.shape, len(betas) // every
@@ -137,6 +139,7 @@ class Ensemble:
         pictures = np.empty((n_chains, places * snapshots, n_bins, n), np.uint8)
         heights = np.empty((n_chains, places * energies, 3))
         fields = np.zeros(n) if reference is None else reference
+        bias = np.zeros(n + 1) if bias is None else bias
         gentle = self.layout.stirs and np.abs(model.couplings).max() < 12
         edges = n_chains * np.arange(self.n_groups + 1) // self.n_groups
 
@@ -147,7 +150,8 @@ class Ensemble:
             if passes is not None:
                 bursts.stir(model, chains, states, passes, seen)
             outputs = self.layout.parts(sums[group]), pictures[own], heights[own]
-            sampler.run(model, chains, states, betas, start, stop, fields, paths, every, *outputs)
+            moves = betas, start, stop, fields, paths, every
+            sampler.run(model, bias, chains, states, *moves, *outputs)
             self.chains[own] = chains
             return seen
 
@@ -160,13 +164,12 @@ class Ensemble:
                 self._seen += self._age**2 * sum(in_threads(task, groups))
         else:
             in_threads(partial(advance, 0, len(betas), gentle, None), groups)
+        counts = np.array([self.layout.parts(row).by_count for row in sums])
         if means:
             sums = (
-                sums
-                @ self.layout.spread
-                / (self.layout.multiplicity * places * n_bins * n_chains / self.n_groups)
+                sums @ self.layout.spread / self.layout.multiplicity / counts.sum(axis=1)[:, None]
             )
-        return Readings(sums, pictures, heights)
+        return Readings(sums, counts, pictures, heights)
 
 
 def ring_length(memory: int) -> int:

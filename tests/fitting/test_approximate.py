@@ -72,14 +72,14 @@ def test_a_seed_gives_the_same_fit_on_one_thread_and_two(small, monkeypatch):
 
 
 def test_an_interrupted_fit_is_kept_and_resumed(small, monkeypatch):
-    calls, means = iter(range(10**6)), Trainer.means
+    calls, measure = iter(range(10**6)), Trainer.measure
 
     def stop_button(*arguments):
         if next(calls) == 100:
             raise KeyboardInterrupt
-        return means(*arguments)
+        return measure(*arguments)
 
-    monkeypatch.setattr(Trainer, "means", stop_button)
+    monkeypatch.setattr(Trainer, "measure", stop_button)
     with pytest.warns(UserWarning, match="interrupted.*start=fit"):
         first = gb.fit(small, method="monte-carlo", seed=0)
     assert not first.converged
