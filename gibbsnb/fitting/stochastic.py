@@ -169,8 +169,10 @@ class Trainer:
 
 
 def _flattening(counts: Array) -> Array:
-    """A bias that turns P(K) above its peak into P(K)^0.3, as far down as a millionth of it."""
-    bias = -0.7 * np.log(np.maximum(counts / counts.max(), 1e-6))
+    """A bias that turns P(K) above its peak into P(K)^0.3, and no less than e^−3 of that peak."""
+    seen = np.flatnonzero(counts)
+    depth = np.interp(np.arange(len(counts)), seen, np.log(counts.max() / counts[seen]))
+    bias = np.maximum(0.7 * depth, depth - 3).clip(max=200)
     bias[: counts.argmax()] = 0
     return bias
 

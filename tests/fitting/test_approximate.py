@@ -105,3 +105,17 @@ def test_a_fit_steered_by_sampling_is_still_exact():
     assert result.converged
     assert result.method == "exact"
     close(result.model.mean(wanted), gb.Empirical(raster).mean(wanted), 1e-5)
+
+
+def test_a_fit_whose_optimum_has_a_rare_dense_phase():
+    """Ising gives these cells a second peak of P(K), where nearly all of them fire."""
+    raster = gb.datasets.shared_drive(26, 30_000, strength=1.5)
+    first = gb.fit(raster, method="monte-carlo", seed=0, tolerance=1e4)
+    result = gb.fit(raster, method="monte-carlo", seed=0, start=first)
+    wanted = gb.monomials(range(26))
+    observed, exact = gb.Empirical(raster).mean(wanted), result.model.using("exact")
+    assert result.converged
+    assert exact.synchrony()[22:].max() > 3 * exact.synchrony()[10:22].min()
+    for predicted in (observed.values, result.summary["predicted"].values):
+        z = (exact.mean(wanted).values - predicted) / observed["stderr"].values
+        assert np.sqrt(np.mean(z**2)) < 1
