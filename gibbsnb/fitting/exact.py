@@ -34,7 +34,8 @@ def require_constraints(count: int, bytes_each: int = 40) -> None:
 class TableFamily:
     """Each evaluation starts from the last one's eigenvectors, and writes over its tables."""
 
-    is_slow = False
+    precision = 1e-5  # how near the optimum a fit goes, in standard errors
+    wants_sampled_start = False
 
     def __init__(self, features: Features, memory: int, forbidden: Array | None = None) -> None:
         tables.require(len(features.neurons), memory)
@@ -81,8 +82,12 @@ class SplitFamily:
         sites = np.array([(term.spikes * 2)[:2] or (0, 0) for term in features.placed])
         self._index: Any = sites[:, 0] % n, sites[:, 1] % n, np.ptp(sites // n, axis=1)
         self._constant = np.array([not term.spikes for term in features.placed])
-        self.is_slow = memory > 0 and n >= 12  # so that sampling for χ, or for a start, pays
-        self.steps_per_hessian = 13 if self.is_slow else 10**6 if memory else 20
+        if memory and n >= 12:  # evaluations are so dear that sampling for χ, or for a start, pays
+            self.precision, self._slack = 1e-3, 1e-7
+            self.wants_sampled_start, self.steps_per_hessian = True, 12
+        else:
+            self.precision, self._slack = 1e-5, 1e-10
+            self.wants_sampled_start, self.steps_per_hessian = False, 10**6 if memory else 20
 
     def evaluate(self, coefficients: Array) -> tuple[float, Array]:
         n, weights = len(self._features.neurons), self._features.weights
@@ -91,9 +96,7 @@ class SplitFamily:
         np.add.at(couplings, self._index, values * ~self._constant)
         fields = np.diag(couplings[..., 0]).copy()
         couplings[..., 0] += couplings[..., 0].T - 2 * np.diag(fields)
-        self._solved = solved = split_engine.solve(
-            fields, couplings, self._solved, 1e-7 if self.is_slow else 1e-10
-        )
+        self._solved = solved = split_engine.solve(fields, couplings, self._solved, self._slack)
         means = np.where(self._constant, 1.0, np.atleast_3d(solved.pair_moments())[self._index])
         return solved.pressure + values @ self._constant, weights @ means
 

@@ -122,7 +122,7 @@ def fit(
         if family is not None:
             settings["method"] = "exact"
             stopped = None
-            if family.is_slow and start is None and limit != 0:
+            if family.wants_sampled_start and start is None and limit != 0:
                 job = approximate.Job(data, ridge, np.random.default_rng(0), None, 1.0, bar)
                 first, stopped = job.rough(first)
             found = stopped or _exact(
@@ -219,14 +219,10 @@ def _exact(
     bar: Progress,
 ) -> Outcome:
     with one_blas_pool():
-        guess = (
-            data.covariance() + np.eye(len(start)) / data.count
-            if family.steps_per_hessian > 12 and not family.is_slow
-            else None
-        )
-        # The tolerance leaves each coefficient within 1e-5 standard errors of the optimum, or
-        # 1e-3 where χ is only sampled.
-        tolerance = (1e-6 if family.is_slow else 1e-10) / data.count
+        guess = None
+        if family.steps_per_hessian > 12:  # χ is so dear that the data's covariance goes first
+            guess = data.covariance() + np.eye(len(start)) / data.count
+        tolerance = family.precision**2 / data.count
         found = newton.minimise(
             family, data.averages, ridge, start, tolerance, limit, bar, first_hessian=guess
         )

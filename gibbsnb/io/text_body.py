@@ -96,7 +96,9 @@ def column_names(grid: Grid, rows: Array, width: int) -> list[str] | None:
 
 
 def is_units_row(words: list[str]) -> bool:
-    """Whether a line under a header gives units, as `(ms)` or `mV` do."""
+    """Whether a line under a header gives units, as `(ms)`, `mV` or symbols alone do."""
+    if any(words) and not re.search(r"\w", "".join(words)):
+        return True
     return any(re.fullmatch(r"[(\[].*[)\]]|[mµu]?[sV]|secs?|seconds", word) for word in words)
 
 

@@ -16,29 +16,25 @@ from tests.benchmarks.tools import elsewhere, ratio, salamander, seconds
 
 def fits(*jobs):
     salamander()
-    for family, n, memory, tolerance, aim in jobs:
-        run = elsewhere("one_fit", family, n, memory, tolerance)
+    for family, n, memory, aim in jobs:
+        run = elsewhere("one_fit", family, n, memory)
         measured = f"{run['seconds']:.0f} s, {run['bytes'] / 1e9:.2f} GB. {run['message']}"
         yield f"Salamander, {family}, N = {n}, D = {memory}", measured, aim
 
 
 def bench_exact():
-    yield from fits(("ising", 30, 0, 1, "10 s"), ("pairwise", 14, 1, 1, "60 s"))
+    yield from fits(("ising", 30, 0, "10 s"), ("pairwise", 14, 1, "60 s"))
 
 
 def bench_memoryless():
     sizes = {40: "10 s", 100: "60 s", 160: "5 min"}
     yield from fits(
-        *(
-            (f, n, 0, 1, f"{aim}, z ≤ 1")
-            for n, aim in sizes.items()
-            for f in ("ising", "k-pairwise")
-        )
+        *((f, n, 0, f"{aim}, z ≤ 1") for n, aim in sizes.items() for f in ("ising", "k-pairwise"))
     )
 
 
 def bench_with_memory():
-    yield from fits(("pairwise", 40, 1, 1.5, "5 min, z ≤ 1.5"))
+    yield from fits(("pairwise", 40, 1, "5 min, z ≤ 1.5"))
 
 
 def coniii(solver, raster):

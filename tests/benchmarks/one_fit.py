@@ -12,12 +12,13 @@ import gibbsnb as gb
 from tests.benchmarks.tools import salamander
 
 warnings.simplefilter("ignore")
-family, n, memory, tolerance = sys.argv[1], int(sys.argv[2]), int(sys.argv[3]), float(sys.argv[4])
+family, n, memory = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 raster = salamander().isel(neuron=slice(n))
-gb.fit(raster[:2, :, :3], method="monte-carlo", max_iterations=1)  # loads the kernels
+gb.fit(
+    raster[:2, :, :3], memory=memory, method="monte-carlo", max_iterations=1
+)  # loads the kernels
 start = time.perf_counter()
-limit = 3000 if memory else None  # one round of a Monte Carlo fit
-result = gb.fit(raster, family, memory, seed=0, tolerance=tolerance, max_iterations=limit)
+result = gb.fit(raster, family, memory, seed=0)
 report = {
     "seconds": time.perf_counter() - start,
     "bytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

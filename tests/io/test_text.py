@@ -243,3 +243,12 @@ def test_random_tables_come_back(seed, write):
     )
     spikes = gb.read_spikes(write(text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16"]))))
     assert spikes == {unit: np.sort(times) for unit, times in rows.groupby("unit")["time"]}
+
+
+@pytest.mark.parametrize("symbols", ["-,-", "°,%"])
+def test_a_row_of_symbols_under_the_header_does_not_name_the_units(write, symbols):
+    spikes = gb.read_spikes(write(f"left,right\n{symbols}\n0.125,0.25\n0.5,1.5\n2.75,3.5\n"))
+    assert {name: list(times) for name, times in spikes.items()} == {
+        "left": [0.125, 0.5, 2.75],
+        "right": [0.25, 1.5, 3.5],
+    }
