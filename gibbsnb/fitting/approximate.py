@@ -47,7 +47,7 @@ class Job:
                     found = trainer.descend(
                         trainer.latest, solve, self.ridge, round_, steps, self.bar
                     )
-                    verdict = trainer.judge(found, self.bar, effort=1 + round_)
+                    verdict = trainer.judge(found, self.bar, self.tolerance, 1 + round_)
                     best = verdict if best is None or verdict.worst < best.worst else best
                     left, round_ = left - steps, round_ + 1
         except KeyboardInterrupt:
@@ -78,7 +78,7 @@ class Job:
         try:
             with one_blas_pool(threaded=False):
                 reached = objective.maximise(1000 if self.limit is None else self.limit, self.bar)
-                verdict = self._trainer.judge(objective.latest, self.bar)
+                verdict = self._trainer.judge(objective.latest, self.bar, self.tolerance)
         except KeyboardInterrupt:
             return self._interrupted(objective.latest)
         advice = 'Pseudo-likelihood does not match averages: use method="monte-carlo".'

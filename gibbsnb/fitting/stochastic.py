@@ -129,8 +129,10 @@ class Trainer:
             bar.advance()
         return self.latest
 
-    def judge(self, coefficients: Array, bar: Progress, effort: float = 1.0) -> Verdict:
-        """Run fresh chains from each start, until their own noise is small beside the data's."""
+    def judge(
+        self, coefficients: Array, bar: Progress, tolerance: float = 1.0, effort: float = 1.0
+    ) -> Verdict:
+        """Run fresh chains from each start, until their own noise is small beside `tolerance`."""
         model, plan = self.model(coefficients), self.plan
         chains = np.concatenate([self.chains(kind, plan.n_chains) for kind in STARTS])
         ensemble = Ensemble(self.layout, chains, self._rng, len(STARTS) * _GROUPS)
@@ -138,13 +140,10 @@ class Trainer:
         for _ in range(-(-int(effort**0.5 * plan.burn_in) // sweeps)):
             ensemble.run(model, sweeps, bias=self._bias)
             bar.advance(0, "checking")
-        total, weights, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0.0, 0
-        most = (
-            effort
-            * plan.patience
-            * max(self.data.count, 25_000)
-            / (self._shape[0] * self._shape[1] * sweeps)
-        )
+        total, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0
+        weights = np.zeros((ensemble.n_groups, 1))
+        bins = effort * plan.patience * max(self.data.count, 25_000)
+        most = bins / (self._shape[0] * self._shape[1] * sweeps)
         while True:
             means, counts = self.measure(ensemble, model, sweeps)
             weight = counts.sum(axis=1, keepdims=True)
@@ -153,8 +152,11 @@ class Trainer:
             noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / _GROUPS))
             sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
             bar.advance(0, f"checking, rms z {sizes.max():.2f}")
-            if rounds >= most or (rounds >= 4 and noise < max(0.4, sizes.max() / 8)):
+            if rounds >= most or (rounds >= 4 and noise < max(0.4 * tolerance, sizes.max() / 8)):
                 break
+        if self._bias is not None and _differ(weights.reshape(len(STARTS), _GROUPS)):
+            self._bias = None  # chains that are stuck in a dense phase would hide under its weights
+            return self.judge(coefficients, bar, tolerance, effort)
         means = np.mean(total / weights, axis=0)
         return Verdict(coefficients, means, dict(zip(STARTS, sizes.tolist(), strict=True)), noise)
 
@@ -166,6 +168,12 @@ class Trainer:
             slope = max(0.0, (fields + couplings.clip(0).sum(axis=(0, 1))).max()) + 5
             h[self._tail] = by_count[most] - slope * np.arange(1, len(self._tail) + 1)
         return h
+
+
+def _differ(samples: Array) -> bool:
+    """Whether the means of the rows are further apart than chance allows."""
+    error = np.sqrt(2 * samples.var(axis=1, ddof=1).mean() / samples.shape[1])
+    return bool(np.ptp(samples.mean(axis=1)) > 5 * error)
 
 
 def _flattening(counts: Array) -> Array:
@@ -180,14 +188,8 @@ def _flattening(counts: Array) -> Array:
 def _unseen_counts(data: Data) -> Array:
     """The constraints on all the spike counts above the greatest in the data, if there are such."""
     n, most = data.windows.n_neurons, int(data.windows.spikes.sum(axis=1).max())
-    index = (
-        {f: row for row, f in enumerate(data.features.observables)}
-        if not data.features.is_monomial.all()
-        else {}
-    )
-    rows = (
-        [index.get(synchrony(k, data.features.neurons)) for k in range(most + 1, n + 1)]
-        if index
-        else []
-    )
+    if data.features.is_monomial.all():
+        return np.array([], int)
+    index = {f: row for row, f in enumerate(data.features.observables)}
+    rows = [index.get(synchrony(k, data.features.neurons)) for k in range(most + 1, n + 1)]
     return np.array(rows if None not in rows else [], int)

@@ -140,6 +140,7 @@ class Ensemble:
         heights = np.empty((n_chains, places * energies, 3))
         fields = np.zeros(n) if reference is None else reference
         bias = np.zeros(n + 1) if bias is None else bias
+        # Whole paths are drawn from products of odds, which huge couplings would overflow.
         gentle = self.layout.stirs and np.abs(model.couplings).max() < 12
         edges = n_chains * np.arange(self.n_groups + 1) // self.n_groups
 
@@ -166,9 +167,8 @@ class Ensemble:
             in_threads(partial(advance, 0, len(betas), gentle, None), groups)
         counts = np.array([self.layout.parts(row).by_count for row in sums])
         if means:
-            sums = (
-                sums @ self.layout.spread / self.layout.multiplicity / counts.sum(axis=1)[:, None]
-            )
+            sums = sums @ self.layout.spread / self.layout.multiplicity
+            sums /= counts.sum(axis=1, keepdims=True)
         return Readings(sums, counts, pictures, heights)
 
 

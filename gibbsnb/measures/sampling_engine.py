@@ -16,6 +16,7 @@ from .._support.messages import warn
 from .._support.progress import Progress, track
 from .._support.types import Array
 from ..kernels import sampler
+from ..kernels.jit import n_threads
 from ..observables.features import Features
 from ..observables.observable import Observable, spike
 from ..spikes.raster import build
@@ -112,8 +113,12 @@ class SamplingEngine:
         length, n = self._ring, len(self._potential.neurons)
         with Progress("Sampling", show=show) as bar:
             pieces = -(-max(n_bins + 8 * self._potential.memory, length) // length)
+            # Each thread holds the fields of a whole train while it sweeps the seams.
+            fields = 24 * min(n_trials, n_threads()) * bool(self._potential.memory)
             guard.require(
-                3 * n_trials * pieces * length * n, "This Monte Carlo sample", "Lower n_trials."
+                (3 * n_trials + fields) * pieces * length * n,
+                "This Monte Carlo sample",
+                "Ask for fewer or shorter trials.",
             )
             drawn, spacing = self._snapshots(n_trials * pieces, rng, bar)
             trains = (

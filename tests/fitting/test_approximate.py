@@ -98,6 +98,15 @@ def test_a_dense_phase_fails_the_test_of_convergence():
     assert z["dense"] > 100 > 2 > max(z["silent"], z["data"])
 
 
+def test_a_dense_phase_cannot_hide_under_the_umbrella():
+    """Some dense starts fall back to silence here, and would outweigh those that stay."""
+    model = gb.Gibbs.ising(np.full(40, -6.0), 0.31)
+    raster = gb.as_raster(np.random.default_rng(0).random((20_000, 40)) < 0.0026)
+    trainer = Trainer(Data(raster, model._potential.features, 0), np.random.default_rng(0))
+    trainer._bias = 30.0 * (np.arange(41) > 34)
+    assert trainer.judge(model.coefficients.values, Progress("")).z["dense"] > 100
+
+
 @pytest.mark.filterwarnings("ignore:In this raster")
 def test_a_fit_steered_by_sampling_is_still_exact():
     raster = gb.datasets.shared_drive(12, 20_000, strength=0.7)
