@@ -75,7 +75,7 @@ class Layout:
         # Whether the moves of `bursts`, and whole paths, apply. Past 1000 neurons they overflow.
         self.stirs = memory == 1 and not general and n <= 1000
         # Roughly the cost of a sweep of one bin, in plain site updates.
-        self.cost = n * (10 if self.stirs else 1 + 2 * memory) + 4 * len(uses)
+        self.cost = n * (1 + 2 * memory) + 4 * len(uses)
 
     def model(self, values: Array) -> sampler.Model:
         """The sampler's form of Σ value × term."""
@@ -113,8 +113,8 @@ class Ensemble:
 
     @property
     def work(self) -> int:
-        """Roughly the site updates in one sweep of every chain."""
-        return self.chains.shape[0] * self.chains.shape[1] * self.layout.cost
+        """Roughly the site updates in one sweep of every chain, stirring included."""
+        return self.chains[..., 0].size * self.layout.cost * (3 if self.layout.stirs else 1)
 
     def run(
         self,

@@ -224,30 +224,32 @@ class SamplingEngine:
         neurons, rng = self._potential.neurons, np.random.default_rng([self._seed, 1])
         rates = self.means(Features([spike(k) for k in neurons], neurons)).value
         reference = logit(rates.clip(1e-6, 1 - 1e-6))
-        shape = 64 if self._potential.memory else 2048, self._ring, len(neurons)
-        ensemble = Ensemble(self._layout, rng.random(shape) < expit(reference), rng, _GROUPS)
-        n_steps = int(
-            np.clip(
-                _ANNEALING_WORK * self._n_bins / 2e5 / ensemble.work,
-                200,
-                2e3 * self._n_bins / 2e5 + 200,
-            )
-        )
-        s = np.linspace(0, 1, n_steps + 1)
-        # Slow at the end, where bursts appear, and at the start if forbidden blocks must die out.
-        betas = (1 - (1 - s) ** 2) ** (1 if np.isfinite(self._potential.values).all() else 4)
-        logs, step = np.zeros(shape[0]), max(1, int(_STEP_WORK / ensemble.work))
-        for start in track(range(0, n_steps, step), "Annealing"):
-            part = betas[start : start + step + 1]
-            energies = ensemble.run(
-                self._model, part[:-1], energies=True, reference=reference
-            ).energies
-            logs += (energies[..., 0] - energies[..., 1]) @ np.diff(part)
-        weights = np.exp(logs - logs.max())
-        if weights.sum() ** 2 < 8 * (weights**2).sum():
+        for effort in (1, 4, 16):
+            logs = self._anneal(reference, effort * self._n_bins / 2e5, rng)
+            weights = np.exp(logs - logs.max())
+            if weights.sum() ** 2 >= 8 * (weights**2).sum():
+                break
+        else:
             warn(
                 "Annealing rests on very few chains, so the pressure may be too low. "
                 "Raise n_bins, with model.using."
             )
-        value = np.logaddexp(0, reference).sum() + (logsumexp(logs) - np.log(len(logs))) / shape[1]
-        return Estimate(value, weights.std(ddof=1) / weights.mean() / np.sqrt(len(logs)) / shape[1])
+        gain = (logsumexp(logs) - np.log(len(logs))) / self._ring
+        error = weights.std(ddof=1) / weights.mean() / np.sqrt(len(logs)) / self._ring
+        return Estimate(np.logaddexp(0, reference).sum() + gain, error)
+
+    def _anneal(self, reference: Array, effort: float, rng: np.random.Generator) -> Array:
+        """Each chain's log weight, on its way from the fields `reference` to the potential."""
+        shape = 64 if self._potential.memory else 2048, self._ring, len(reference)
+        ensemble = Ensemble(self._layout, rng.random(shape) < expit(reference), rng, _GROUPS)
+        work = shape[0] * shape[1] * self._layout.cost
+        n_steps = int(np.clip(_ANNEALING_WORK * effort / work, 200, 2e3 * effort + 200))
+        s = np.linspace(0, 1, n_steps + 1)
+        # Slow at the end, where bursts appear, and at the start if forbidden blocks must die out.
+        betas = (1 - (1 - s) ** 2) ** (1 if np.isfinite(self._potential.values).all() else 4)
+        logs, step = np.zeros(shape[0]), max(1, int(_STEP_WORK / work))
+        for start in track(range(0, n_steps, step), "Annealing"):
+            part = betas[start : start + step + 1]
+            found = ensemble.run(self._model, part[:-1], energies=True, reference=reference)
+            logs += (found.energies[..., 0] - found.energies[..., 1]) @ np.diff(part)
+        return logs
