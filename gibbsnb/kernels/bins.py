@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.types import Array
-from .jit import kernel
+from .jit import inner, kernel
 
 GIVEN = 0  # the spikes are known, and only the drives are wanted
 DYNAMICS = 1  # the noise enters the level, and a drive of 0 or more fires
@@ -46,6 +46,21 @@ def at_rest(wiring: Wiring, n_trials: int) -> State:
     depth, n, _ = wiring.synapses.shape
     level, variance, direct = np.zeros((3, n_trials, n))
     return State(level, variance, direct, np.zeros((n_trials, depth, n)))
+
+
+@inner
+def _add_rows(
+    synapses: Array, lag: int, fired: Array, count: int, pending: Array, slot: int
+) -> None:
+    """Add the synapses of the neurons that fired, two at a time, which halves the stores."""
+    for i in range(0, count - 1, 2):
+        a, b = fired[i], fired[i + 1]
+        for k in range(pending.shape[1]):
+            pending[slot, k] = pending[slot, k] + synapses[lag, a, k] + synapses[lag, b, k]
+    if count % 2:
+        a = fired[count - 1]
+        for k in range(pending.shape[1]):
+            pending[slot, k] += synapses[lag, a, k]
 
 
 @kernel
@@ -103,11 +118,8 @@ def advance(
                     for lag in range(depth):
                         pending[lag, fired[i]] = 0.0
             for lag in range(depth):
-                target = (slot + lag) % depth
-                for i in range(count):
-                    pre = fired[i]
-                    for k in range(n):
-                        pending[target, k] += synapses[lag, pre, k]
+                target = slot + lag - depth * (slot + lag >= depth)
+                _add_rows(synapses, lag, fired, count, pending, target)
             for k in range(n):
                 level[k] = leak[k] * level[k] + pending[slot, k] + bias[k]
                 pending[slot, k] = 0.0
@@ -123,7 +135,7 @@ def advance(
             elif not integrates:
                 for k in range(n):
                     direct[k] = inputs[source, t, k] if inputs.size else 0.0
-            slot = (slot + 1) % depth
+            slot = slot + 1 if slot + 1 < depth else 0
         if slot:  # so that the next call starts at slot 0 too
             turned = pending.copy()
             for lag in range(depth):

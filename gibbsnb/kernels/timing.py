@@ -3,48 +3,85 @@
 import numpy as np
 
 from .._support.types import Array
-from .jit import kernel, vectorised
+from .jit import in_shares, kernel, vectorised
+
+_TINY = 1e-100  # keeps a trace from becoming subnormal, which is slow
 
 
-@vectorised
 def exponential_pairs(
-    neurons: Array, starts: Array, n: int, span: int, heights: Array, ratios: Array, edges: Array
+    spikes: Array, span: int, heights: Array, ratios: Array, edges: Array
 ) -> Array:
     """Σ_t ω_j(t) Σ_u f(u) ω_i(t + u) between each two edges, as [stretch, j, i].
 
-    The spikes of bin t are `neurons[starts[t]:starts[t + 1]]`. For u from 1 to `span`, f(u) is
-    heights[0] ratios[0]^u, and f(−u) is heights[1] ratios[1]^u. Each side is a decaying trace,
-    which a spike enters and, `span` bins on, leaves.
+    For u from 1 to `span`, f(u) is heights[0] ratios[0]^u, and f(−u) is heights[1] ratios[1]^u.
     """
-    totals, level = np.zeros((len(edges) - 1, n, n)), np.empty(n)
-    rows = np.empty((np.diff(edges).max(), n))
+    totals = np.empty((len(edges) - 1, spikes.shape[1], spikes.shape[1]))
+
+    def share(first: int, stop: int) -> None:
+        start = edges[first] - span
+        events = _events(spikes[start : edges[stop] + span])
+        _traces(*events, span, heights, ratios, edges[first : stop + 1] - start, totals[first:stop])
+
+    in_shares(share, len(totals), threaded=spikes.size > 100_000)
+    return totals
+
+
+@kernel
+def _events(spikes: Array) -> tuple[Array, Array]:
+    """The spikes of bin t, as `neurons[starts[t]:starts[t + 1]]`."""
+    neurons, starts = np.empty(spikes.size + 1, np.uint32), np.zeros(len(spikes) + 1, np.int64)
+    count = np.uint64(0)
+    for t in range(len(spikes)):
+        for k in range(spikes.shape[1]):
+            neurons[count] = k
+            count += spikes[t, k]
+        starts[t + 1] = count
+    return neurons, starts
+
+
+@vectorised
+def _traces(
+    neurons: Array,
+    starts: Array,
+    span: int,
+    heights: Array,
+    ratios: Array,
+    edges: Array,
+    totals: Array,
+) -> None:
+    """Each side of f is a decaying trace, which a spike enters and, `span` bins on, leaves."""
+    n = totals.shape[1]
+    level, rows = np.empty(n), np.empty((np.diff(edges).max(), n))
     for stretch in range(len(totals)):
         first, stop, total = edges[stretch], edges[stretch + 1], totals[stretch]
+        total[:] = 0.0
         for side in range(2):
             height, ratio, step = heights[side], ratios[side], 2 * side - 1
             begin, leaving = first - span if side else stop - 1 + span, height * ratio**span
             level[:] = 0.0
-            for done in range(span + stop - first):
+            for done in range(span + stop - first - 1):
                 t = begin + step * done
-                if done >= span:
-                    row = np.uint64(t - first)
-                    if side == 0:
-                        for i in range(n):
-                            rows[row, i] = level[i]
-                    else:
-                        for i in range(n):
-                            rows[row, i] += level[i]
-                        for index in range(starts[t], starts[t + 1]):
-                            j = neurons[index]
-                            for i in range(n):
-                                total[j, i] += rows[row, i]
-                    for index in range(starts[t - step * span], starts[t - step * span + 1]):
-                        level[neurons[index]] -= leaving
                 for index in range(starts[t], starts[t + 1]):
                     level[neurons[index]] += height
-                for i in range(n):
-                    level[i] = ratio * level[i] + 1e-100  # never subnormal, which is slow
-    return totals
+                if done >= span:
+                    for index in range(starts[t - step * span], starts[t - step * span + 1]):
+                        level[neurons[index]] -= leaving
+                t += step
+                row = np.uint64(t - first)
+                if side == 0 and done + 1 >= span:
+                    for i in range(n):
+                        rows[row, i] = level[i] = ratio * level[i] + _TINY
+                elif done + 1 >= span:
+                    for i in range(n):
+                        level[i] = ratio * level[i] + _TINY
+                        rows[row, i] += level[i]
+                    for index in range(starts[t], starts[t + 1]):
+                        j = neurons[index]
+                        for i in range(n):
+                            total[j, i] += rows[row, i]
+                else:
+                    for i in range(n):
+                        level[i] = ratio * level[i] + _TINY
 
 
 @kernel

@@ -152,15 +152,10 @@ class STDP(Rule):
         ]
 
     def _totals(self, spikes: Array, edges: Array) -> Array:
-        events, n = np.flatnonzero(spikes.view(bool)), spikes.shape[1]
-        starts = np.searchsorted(events, np.arange(len(spikes) + 1) * n)
-        heights, times = np.array(
-            [[self.a_plus, self.a_minus], [self.tau_plus, self.tau_minus]], float
-        )
-        neurons = events.astype(np.uint32) % np.uint32(n) if spikes.size < 2**32 else events % n
-        return timing.exponential_pairs(
-            neurons, starts, n, self._margins[0], heights, np.exp(-1 / times), edges
-        ).swapaxes(1, 2)
+        heights = np.array([self.a_plus, self.a_minus], float)
+        ratios = np.exp(-1 / np.array([self.tau_plus, self.tau_minus], float))
+        totals = timing.exponential_pairs(spikes, self._margins[0], heights, ratios, edges)
+        return totals.swapaxes(1, 2)
 
 
 @dataclass(frozen=True)

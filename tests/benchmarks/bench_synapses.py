@@ -74,7 +74,7 @@ def bench_plasticity():
     gb.plasticity.adapt(network, rule, 2, 4096)
     ours, theirs = (
         seconds(
-            lambda own=own: gb.plasticity.adapt(network, own, 1000, 4096, progress=False), 1, False
+            lambda own=own: gb.plasticity.adapt(network, own, 1000, 4096, progress=False), 3, False
         )
         for own in (rule, ByFFT(**vars(rule)))
     )
