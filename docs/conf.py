@@ -21,3 +21,4 @@ nb_ipywidgets_js: dict[str, dict[str, str]] = {}
 here = Path(__file__).parent
 shutil.rmtree(here / "course", ignore_errors=True)
 shutil.copytree(here.parent / "notebooks", here / "course", ignore=shutil.ignore_patterns(".*"))
+html_show_copyright = False
