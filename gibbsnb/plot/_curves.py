@@ -135,7 +135,7 @@ def agreement(
     """
     ax, x, y = style.axes(ax, (4.2, 4.0)), *xr.align(x, y.transpose(*x.dims), join="exact")
     points = np.c_[x.values.ravel(), y.values.ravel()]
-    points = points[(points > 1e-30).all(axis=1)] if log else points
+    points = points[(points > style.LEAST_SHOWN).all(axis=1)] if log else points
     limits = limits or style.span([points], log)
     ax.plot(limits, limits, color=style.GREY, linewidth=0.8)
     ax.plot(*points.T, ".", color=style.BLUE, markersize=3)

@@ -28,6 +28,7 @@ from .._support.types import Array
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, ORANGE = COLOURS[:2]
 GREY = "#777777"
+LEAST_SHOWN = 1e-30  # on the log axes of a scatter plot
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (5.2, 3.6)) -> Axes:

@@ -12,7 +12,7 @@ from ..analysis.comparison import goodness_of_fit
 from ..analysis.validation import cross_validate
 from ..fitting.maxent import fit
 from ..networks.glm import GLM
-from ..plot._style import span
+from ..plot._style import LEAST_SHOWN, span
 from ..spikes.binning import rebin
 from ..spikes.raster import as_raster
 from ._canvas import Panel
@@ -77,7 +77,7 @@ class ComparisonExplorer(Explorer):
         table, tests, spikes = self._shown
         heights = span([np.zeros(1), *(test["rms_z"].values for test in tests.values())])
         pairs = [np.array([test["predicted"], test["observed"]]) for test in tests.values()]
-        limits = span([pair[:, (pair > 1e-30).all(axis=0)] for pair in pairs], log=True)
+        limits = span([pair[:, (pair > LEAST_SHOWN).all(axis=0)] for pair in pairs], log=True)
         panels["table"].show("Cross-validation", plot.comparison, table)
         panels["z"].show(
             "Misfit of the tested model; 1 is right", plot.bars, result["rms_z"], ylim=heights

@@ -168,7 +168,9 @@ class Workbench(Explorer):
         seconds = raster.attrs.get("bin_width")
         n_shown = min(max(round(_SHOWN_SECONDS / seconds), 50), 20_000) if seconds else _SHOWN_BINS
         shown = raster.isel(trial=[0], time=slice(n_shown), missing_dims="ignore")
-        return {"spikes": shown, "drift": rate_drift(raster), "rates": Empirical(raster).rates()}
+        rates = {"drift": rate_drift(raster), "rates": Empirical(raster).rates()}
+        in_hertz = {f"shown {name}": _in_hertz(part, seconds) for name, part in rates.items()}
+        return {"spikes": shown, **rates, **in_hertz}
 
     def _fit(self) -> None:
         self._keep("parts", self._selection(), self._select)
@@ -214,19 +216,13 @@ class Workbench(Explorer):
             plot.raster,
             self._parts["spikes"],
         )
-        seconds = self.raster.attrs.get("bin_width")
-        drift, rates = self._keep(
-            "in Hz",
-            self._selection(),
-            lambda: [_in_hertz(self._parts[name], seconds) for name in ("drift", "rates")],
-        )
-        panels["drift"].show("Drift of each rate", plot.matrix, drift)
+        panels["drift"].show("Drift of each rate", plot.matrix, self._parts["shown drift"])
         for name in {word for row in MOSAIC for word in row.split()}:
             panels[name].faded = self.fit is not None and not self._current()
             if self.fit is None and name != "rates":
                 panels[name].blank("Press Fit to see a model here" if name == "pair" else "")
         if self.fit is None:
-            panels["rates"].show("Rates", plot.bars, rates)
+            panels["rates"].show("Rates", plot.bars, self._parts["shown rates"])
         else:
             self._view.draw(panels)
 
