@@ -17,7 +17,8 @@ from ._support.messages import listing
 from ._support.types import Label
 from ._support.version import __version__
 from .datasets import _salamander
-from .fitting.maxent import METHODS, fit
+from .fitting.choice import NAMES as METHODS
+from .fitting.maxent import fit
 from .fitting.result import Fit
 from .io.layouts import LAYOUTS
 from .io.read import read_either

@@ -2,14 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .messages import listing
 from .types import Array, Label
+
+T = TypeVar("T")
 
 
 def integer(name: str, value: Any, minimum: int = 0) -> int:
@@ -33,6 +35,11 @@ def positive(name: str, value: Any) -> float:
     if (result := number(name, value)) <= 0:
         raise ValueError(f"{name} must be positive, got {result!r}.")
     return result
+
+
+def optional(check: Callable[[str, Any], T], name: str, value: Any) -> T | None:
+    """None, or what passes another check."""
+    return None if value is None else check(name, value)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:

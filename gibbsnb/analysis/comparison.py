@@ -10,7 +10,7 @@ from .._support import checks
 from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import listing, warn
 from .._support.types import Array, Seed
-from ..measures import information
+from ..engines.counting import information
 from ..measures.empirical import Empirical
 from ..measures.gibbs import Gibbs
 from ..networks.network import Network

@@ -12,8 +12,8 @@ from .._support import checks
 from .._support.labelled import dataset, labelled
 from .._support.types import Seed
 from ..fitting.result import Fit
-from ..measures import tables
 from ..observables.observable import spike
+from ..potentials import tables
 from ..spikes.raster import as_raster
 from .scans import fit_task, random_groups, width_factor
 from .tasks import gather, run_all

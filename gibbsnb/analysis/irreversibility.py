@@ -8,7 +8,7 @@ from .._support import checks
 from .._support.labelled import NATS, dataset, labelled
 from .._support.progress import track
 from .._support.types import Array, Seed
-from ..measures import information
+from ..engines.counting import information
 from ..measures.empirical import Empirical
 from ..spikes.raster import as_raster
 from ..spikes.windows import Windows

@@ -24,12 +24,12 @@ from .._support.types import Array, Seed
 from ..kernels import subsets, transfer
 from ..kernels.jit import in_threads
 from ..kernels.lagged import add_lagged
-from ..measures import tables
 from ..measures.measure import without_monomial
 from ..networks.network import Network
 from ..networks.noise import Noise
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list
+from ..potentials import tables
 from ..spikes import raster as rasters
 from ..spikes.windows import Windows
 

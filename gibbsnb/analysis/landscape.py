@@ -7,8 +7,8 @@ from scipy.special import expit
 from .._support import memory as guard
 from .._support.labelled import dataset, labelled
 from .._support.types import Array, Seed
+from ..engines.sampling.ensemble import Layout
 from ..kernels import sampler, subsets
-from ..measures.ensemble import Layout
 from ..measures.gibbs import Gibbs
 from ..spikes.raster import build, matching
 from ..spikes.windows import Windows

@@ -1,1 +1,1 @@
-"""Maximum-entropy fits."""
+"""Maximum-entropy fits: `fit` sets a `Problem`, and one `Method` solves it."""

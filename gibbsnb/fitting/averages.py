@@ -11,14 +11,14 @@ from .._support.types import Label
 from ..kernels import newton
 from ..kernels.jit import one_blas_pool
 from ..measures.gibbs import Gibbs
-from ..measures.potential import SparsePotential
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list
 from ..observables.terms import label_order
-from .data import independent_start
-from .exact import TableFamily
-from .report import report
+from ..potentials.sparse import SparsePotential
 from .result import Fit, summarise
+from .stationary.data import independent_start
+from .stationary.exact import report
+from .stationary.families import TableFamily
 
 
 def fit_averages(
@@ -81,7 +81,12 @@ def fit_averages(
         if not converged:
             warn(message)
     summary = summarise(
-        features, "exact", coefficient=found.coefficients, observed=targets, predicted=found.means
+        features.labels,
+        features.coords(),
+        "exact",
+        coefficient=found.coefficients,
+        observed=targets,
+        predicted=found.means,
     )
     model = Gibbs._of(SparsePotential.of_features(features, found.coefficients))
     settings = {"constraints": "averages", "memory": features.memory, "method": "exact"}

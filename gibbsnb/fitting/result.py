@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import product
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,6 @@ from .._support.labelled import dataset, labelled
 from .._support.messages import html_table, listing
 from .._support.types import Array
 from ..measures.gibbs import Gibbs
-from ..observables.features import Features
 from ..observables.terms import Term
 
 _COLUMNS = {
@@ -22,17 +21,6 @@ _COLUMNS = {
     "predicted": "average in the model",
     "z": "(predicted − observed) / standard error of observed",
 }
-
-
-class Outcome(NamedTuple):
-    """What each method of fitting finds."""
-
-    coefficients: Array
-    means: Array
-    stderr: Array
-    loose: Array  # which coefficients the prior sets
-    converged: bool
-    message: str
 
 
 class Fit:
@@ -118,12 +106,12 @@ class Fit:
         return html_table("Fit", rows)
 
 
-def summarise(features: Features, method: str, **columns: Array) -> xr.Dataset:
+def summarise(labels: Array, coords: dict[str, Any], method: str, **columns: Array) -> xr.Dataset:
     """The table of a fit. Columns that are left out hold NaN."""
-    axes, missing = {"monomial": features.labels}, np.full(len(features), np.nan)
+    axes, missing = {"monomial": labels}, np.full(len(labels), np.nan)
     parts = [
         labelled(name, long_name, "1", columns.get(name, missing), axes, method=method)
         for name, long_name in _COLUMNS.items()
     ]
     table = dataset("summary", "maximum-entropy fit", parts, method=method)
-    return table.assign_coords(features.coords())
+    return table.assign_coords(coords)

@@ -11,16 +11,17 @@ from scipy.special import expit, ndtr
 
 from .._support import checks
 from .._support.types import Array
-from ..measures.dense import DensePotential
-from ..measures.engines import Settings
+from ..engines.choice import Settings
 from ..measures.gibbs import Gibbs
-from ..measures.potential import Law, SparsePotential
 from ..networks.conductance import ConductanceIF
 from ..networks.galves_locherbach import PROBED_LAGS, GalvesLocherbach
 from ..networks.glm import GLM
 from ..networks.lif import LIF
 from ..networks.network import Network
 from ..observables.terms import Count, Term
+from ..potentials.dense import DensePotential
+from ..potentials.potential import Law
+from ..potentials.sparse import SparsePotential
 
 _NETWORKS: dict[str, Any] = {
     kind.__name__: kind for kind in (LIF, GLM, GalvesLocherbach, ConductanceIF)

@@ -1,1 +1,1 @@
-"""Measures on spike trains: `Gibbs` and `Empirical`, and the engines that answer for them."""
+"""`Gibbs`, `DrivenGibbs` and `Empirical`: each checks its arguments, asks an engine, and labels."""

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Label
-from . import tables
-from .chain import closed_class
-from .dense import DensePotential
-from .monomial_list import MonomialList
+from ..engines.table.chain import closed_class
+from ..potentials import tables
+from ..potentials.dense import DensePotential
+from ..potentials.monomial_list import MonomialList
 
 
 def from_transitions(probabilities: ArrayLike, neurons: Iterable[Label] | None) -> DensePotential:

@@ -6,9 +6,9 @@ from .._support import checks
 from .._support.labelled import NATS
 from .._support.messages import html_table, listing
 from .._support.types import Label
+from ..engines.counting import information
+from ..engines.counting.engine import CountingEngine
 from ..spikes.raster import as_raster, neurons_of
-from . import information
-from .counting import CountingEngine
 from .measure import Measure
 
 

@@ -11,24 +11,26 @@ from .._support import checks
 from .._support.labelled import NATS, labelled
 from .._support.progress import track
 from .._support.types import Array
+from ..engines import choice
+from ..engines.protocol import Estimate, PotentialEngine
+from ..engines.table.chain import Chain
+from ..engines.table.tilting import Tilt
 from ..observables.observable import Observable, as_observable, terms_of
 from ..observables.terms import Term
-from . import engines
-from .chain import Chain
-from .measure import Estimate, Measure
-from .potential import Potential, SparsePotential
-from .tilting import Tilt
+from ..potentials.potential import Potential
+from ..potentials.sparse import SparsePotential
+from .measure import Measure
 
 
 class Fluctuating(Measure):
     """A measure with a potential, which can therefore be tilted, heated and reversed."""
 
     _potential: Potential
-    _settings: engines.Settings
+    _settings: choice.Settings
 
     @property
     @abstractmethod
-    def _engine(self) -> engines.AnyEngine: ...
+    def _engine(self) -> PotentialEngine: ...
 
     @property
     @abstractmethod
@@ -106,7 +108,7 @@ class Fluctuating(Measure):
             terms_of(Observable(dict(self._potential.items())) + change)
         )
         tilted = SparsePotential.of_terms(terms, self.neurons, self._potential.memory)
-        new, old = engines.choose(tilted, self._settings).pressure(), self._engine.pressure()
+        new, old = choice.choose(tilted, self._settings).pressure(), self._engine.pressure()
         exact = new.stderr is None and old.stderr is None
         return Estimate(
             new.value - old.value, None if exact else np.hypot(new.stderr or 0, old.stderr or 0)

@@ -21,15 +21,19 @@ from .._support import memory as guard
 from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import html_table, listing
 from .._support.types import Array, Label, Seed
+from ..engines import choice
+from ..engines.protocol import PotentialEngine
+from ..engines.table.chain import Chain
+from ..engines.table.engine import TableEngine
 from ..kernels import transfer
 from ..observables.observable import Observable, as_observable, terms_of
+from ..potentials import tables
+from ..potentials.potential import Potential
+from ..potentials.sparse import SparsePotential
 from ..spikes import raster as rasters
-from . import constructors, engines, tables
-from .chain import Chain
+from . import constructors
 from .fluctuations import Fluctuating
 from .likelihood import mean_log_likelihood
-from .potential import Potential, SparsePotential
-from .table_engine import TableEngine
 
 
 class Gibbs(Fluctuating):
@@ -53,7 +57,7 @@ class Gibbs(Fluctuating):
     """
 
     _potential: Potential
-    _settings = engines.Settings()
+    _settings = choice.Settings()
 
     def __init__(self, potential: Observable, neurons: Iterable[Label] | None = None) -> None:
         potential = as_observable("potential", potential)
@@ -85,7 +89,7 @@ class Gibbs(Fluctuating):
         return cls._of(constructors.pairwise(fields, couplings, neurons))
 
     @classmethod
-    def _of(cls, potential: Potential, settings: engines.Settings = _settings) -> "Gibbs":
+    def _of(cls, potential: Potential, settings: choice.Settings = _settings) -> "Gibbs":
         model = cls.__new__(cls)
         model._potential, model._settings = potential, settings
         return model
@@ -103,17 +107,7 @@ class Gibbs(Fluctuating):
             The size and the seed of the sample behind Monte Carlo results. Their `stderr` falls
             as 1/√n_bins.
         """
-        number = (
-            int(seed)
-            if isinstance(seed, int | np.integer)
-            else int(np.random.default_rng(seed).integers(2**62))
-        )
-        chosen = (
-            checks.choice("method", method, engines.METHODS),
-            checks.integer("n_bins", n_bins, 1000),
-            number,
-        )
-        return Gibbs._of(self._potential, engines.Settings(*chosen))
+        return Gibbs._of(self._potential, choice.Settings.checked(method, n_bins, seed))
 
     @property
     def engine(self) -> str:
@@ -299,8 +293,8 @@ class Gibbs(Fluctuating):
         }  # not the engine's arrays
 
     @cached_property
-    def _engine(self) -> engines.AnyEngine:
-        return engines.choose(self._potential, self._settings)
+    def _engine(self) -> PotentialEngine:
+        return choice.choose(self._potential, self._settings)
 
     @cached_property
     def _chain(self) -> Chain:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,29 +11,10 @@ from .._support import checks
 from .._support import memory as guard
 from .._support.labelled import labelled
 from .._support.types import Label
+from ..engines.protocol import Engine, Estimate
 from ..kernels import subsets, transfer
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list, as_observable, spike, synchrony
-
-
-class Estimate(NamedTuple):
-    """Values, with standard errors unless they are exact."""
-
-    value: Any
-    stderr: Any = None
-
-
-class Engine(Protocol):
-    """What computes for a measure."""
-
-    @property
-    def method(self) -> str:
-        """How it gets whatever is not exact."""
-
-    def means(self, features: Features) -> Estimate: ...
-    def correlation(self, f: Observable, g: Observable, max_lag: int) -> Estimate: ...
-    def susceptibility(self, features: Features) -> Estimate: ...
-    def block_probabilities(self, length: int) -> Estimate: ...
 
 
 class Measure(ABC):

@@ -18,11 +18,11 @@ from .._support.labelled import NATS, dataset, labelled
 from .._support.progress import track
 from .._support.types import Array, Label
 from ..kernels import subsets
-from ..measures import tables
-from ..measures.dense import DensePotential
-from ..measures.monomial_list import MonomialList
-from ..measures.potential import Potential
 from ..observables.observable import Observable, as_observable, terms_of
+from ..potentials import tables
+from ..potentials.dense import DensePotential
+from ..potentials.monomial_list import MonomialList
+from ..potentials.potential import Potential
 from ..spikes.raster import build
 from ..spikes.windows import Windows
 

@@ -5,7 +5,7 @@ import gibbsnb as gb
 from gibbsnb import spike
 from tests import dense
 from tests.checks import close, well_labelled, within_errors
-from tests.measures.test_engines import pairwise
+from tests.engines.test_engines import pairwise
 from tests.networks.examples import random_network
 
 FAMILIES = ["independent", "ising", ("pairwise", 1), ("pairwise", 2)]

@@ -4,8 +4,10 @@ import xarray as xr
 
 import gibbsnb as gb
 from gibbsnb._support.progress import Progress
-from gibbsnb.fitting.data import Data
-from gibbsnb.fitting.stochastic import Trainer
+from gibbsnb.fitting.stationary.convergence import judge
+from gibbsnb.fitting.stationary.data import Data
+from gibbsnb.fitting.stationary.monte_carlo import Trainer
+from gibbsnb.fitting.stationary.sampler import Sampler
 from tests.checks import close
 
 
@@ -31,7 +33,7 @@ def test_approximate_fits_find_the_exact_one(small, method, family, memory):
 
 def test_split_sums_fit_as_the_table_does(retina, monkeypatch):
     split = gb.fit(retina.isel(neuron=slice(9)), memory=1)
-    monkeypatch.setattr("gibbsnb.measures.engines.splits", lambda *_: False)
+    monkeypatch.setattr("gibbsnb.engines.choice.splits", lambda *_: False)
     xr.testing.assert_allclose(
         split.summary, gb.fit(retina.isel(neuron=slice(9)), memory=1).summary, atol=1e-3
     )
@@ -93,8 +95,8 @@ def test_a_dense_phase_fails_the_test_of_convergence():
     """From the data and from silence this model looks right; only dense starts show otherwise."""
     model = gb.Gibbs.ising(np.full(40, -6.0), 0.4)
     raster = gb.as_raster(np.random.default_rng(0).random((20_000, 40)) < 0.0026)
-    trainer = Trainer(Data(raster, model._potential.features, 0), np.random.default_rng(0))
-    z = trainer.judge(model.coefficients.values, Progress("")).z
+    sampler = Sampler(Data(raster, model._potential.features, 0), np.random.default_rng(0))
+    z = judge(sampler, model.coefficients.values, Progress("")).z
     assert z["dense"] > 100 > 2 > max(z["silent"], z["data"])
 
 
@@ -102,9 +104,9 @@ def test_a_dense_phase_cannot_hide_under_the_umbrella():
     """Some dense starts fall back to silence here, and would outweigh those that stay."""
     model = gb.Gibbs.ising(np.full(40, -6.0), 0.31)
     raster = gb.as_raster(np.random.default_rng(0).random((20_000, 40)) < 0.0026)
-    trainer = Trainer(Data(raster, model._potential.features, 0), np.random.default_rng(0))
-    trainer._bias = 30.0 * (np.arange(41) > 34)
-    assert trainer.judge(model.coefficients.values, Progress("")).z["dense"] > 100
+    sampler = Sampler(Data(raster, model._potential.features, 0), np.random.default_rng(0))
+    sampler.bias = 30.0 * (np.arange(41) > 34)
+    assert judge(sampler, model.coefficients.values, Progress("")).z["dense"] > 100
 
 
 @pytest.mark.filterwarnings("ignore:In this raster")

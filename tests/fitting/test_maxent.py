@@ -3,7 +3,7 @@ import pytest
 
 import gibbsnb as gb
 from gibbsnb import spike
-from gibbsnb.fitting.exact import TableFamily
+from gibbsnb.fitting.stationary.families import TableFamily
 from tests import dense
 from tests.checks import close, well_labelled
 

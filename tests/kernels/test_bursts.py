@@ -4,8 +4,8 @@ from scipy.special import softmax
 from scipy.stats import chisquare
 
 import gibbsnb as gb
+from gibbsnb.engines.sampling.ensemble import Layout
 from gibbsnb.kernels import bursts
-from gibbsnb.measures.ensemble import Layout
 from tests.checks import within_errors
 
 

@@ -6,7 +6,7 @@ import gibbsnb as gb
 from gibbsnb import spike
 from tests import dense
 from tests.checks import close, well_labelled, within_errors
-from tests.measures.test_engines import by_split_sums, pairwise
+from tests.engines.test_engines import by_split_sums, pairwise
 
 PAIR = spike(1) * spike(2, lag=1)
 

@@ -7,18 +7,45 @@ recordings, the result does not match the data's averages, and may lie in a spur
 import numpy as np
 from scipy.optimize import minimize
 
-from .._support.progress import Progress
-from .._support.types import Array
-from ..kernels import sampler
-from ..kernels.jit import in_threads
-from ..measures.ensemble import Layout
-from ..spikes.windows import Windows
+from ..._support.progress import Progress
+from ..._support.types import Array
+from ...engines.sampling.ensemble import Layout
+from ...kernels import sampler
+from ...kernels.jit import in_threads, one_blas_pool
+from ...spikes.windows import Windows
+from ..problem import Problem
+from .base import Optimum
+from .convergence import SampledMethod, interrupted, judge
 from .data import Data
+from .sampler import Sampler
 
 _CHUNK = 2048
 
 
-class PseudoLikelihood:
+class PseudoLikelihood(SampledMethod):
+    """The optimum of the pseudo-likelihood, judged as a Monte Carlo fit is."""
+
+    name = "pseudo-likelihood"
+
+    @classmethod
+    def offer(cls, problem: Problem) -> "PseudoLikelihood | None":
+        return cls(problem) if problem.method == cls.name else None
+
+    def descend(self, start: Array, bar: Progress) -> Optimum:
+        chains = Sampler(self.data, np.random.default_rng(self.problem.seed))
+        objective = _Objective(self.data, chains.layout, self.ridge, start)
+        limit = self.problem.max_iterations
+        try:
+            with one_blas_pool(threaded=False):
+                reached = objective.maximise(1000 if limit is None else limit, bar)
+                verdict = judge(chains, objective.latest, bar, self.tolerance)
+        except KeyboardInterrupt:
+            return interrupted(objective.latest)
+        advice = 'Pseudo-likelihood does not match averages: use method="monte-carlo".'
+        return self.conclude(verdict, advice if reached else "Raise max_iterations.")
+
+
+class _Objective:
     """The data as distinct neighbourhoods of 2D + 1 bins, each with its count."""
 
     def __init__(self, data: Data, layout: Layout, ridge: float, start: Array) -> None:

@@ -6,7 +6,8 @@ import xarray as xr
 
 import gibbsnb as gb
 from gibbsnb import spike
-from gibbsnb.measures.split_engine import SplitEngine, solve
+from gibbsnb.engines.split.engine import SplitEngine
+from gibbsnb.engines.split.sums import solve
 from tests import dense
 from tests.checks import close, well_labelled, within_errors
 

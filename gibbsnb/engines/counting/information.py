@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import digamma
 
-from .._support.messages import warn
-from .._support.types import Array
-from ..spikes.windows import Windows
-from .measure import Estimate
+from ..._support.messages import warn
+from ..._support.types import Array
+from ...spikes.windows import Windows
+from ..protocol import Estimate
 
 _UNDERSAMPLED = 0.05  # the share of windows whose block was seen only once
 

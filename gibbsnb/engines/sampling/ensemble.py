@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._support.types import Array
-from ..kernels import bursts, sampler
-from ..kernels.jit import in_threads
-from ..observables.features import Features, Placed
+from ..._support.types import Array
+from ...kernels import bursts, sampler
+from ...kernels.jit import in_threads
+from ...observables.features import Features, Placed
 
 FORBIDDEN = -1000.0  # stands for −∞, which arithmetic on cached fields cannot hold
 

@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from .._support.progress import track
-from .._support.types import Array
-from ..kernels import perron, transfer
-from ..observables.features import Features
-from . import covariances, tables
+from ..._support.progress import track
+from ..._support.types import Array
+from ...kernels import perron, transfer
+from ...observables.features import Features
+from ...potentials import tables
+from . import covariances
 from .chain import Chain, Warm
 
 

@@ -4,11 +4,25 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from .._support.messages import listing, warn
-from .._support.types import Array
-from ..kernels.newton import Solve
-from ..observables.features import Features
-from ..spikes.windows import Windows
+from ..._support import memory as guard
+from ..._support.messages import listing, warn
+from ..._support.types import Array
+from ...kernels.newton import Solve
+from ...observables.features import Features
+from ...spikes.windows import Windows
+
+MOST_CONSTRAINTS = 20_000
+
+
+def require_constraints(count: int, bytes_each: int = 40) -> None:
+    """Refuse more constraints than a matrix over all their pairs can hold."""
+    job, advice = f"A fit of {count:,} constraints", "Use a smaller family, or fewer neurons."
+    if count > MOST_CONSTRAINTS:
+        raise guard.TooLargeError(
+            f"{job} is too large: their susceptibility alone takes {guard.size(8 * count**2)} "
+            f"of memory, and the limit is {MOST_CONSTRAINTS:,} constraints. {advice}"
+        )
+    guard.require(bytes_each * count**2, job, advice)
 
 
 class Data:
@@ -46,11 +60,10 @@ class Data:
             np.diag(solve(np.eye(len(sandwich)))) if diagonal is None else 1 / (diagonal + ridge)
         )
         posterior, held = inverse / self.count, ridge * inverse > 0.03
-        return np.sqrt(np.where(held, np.maximum(sandwich, posterior), sandwich)), held & (
-            posterior > 1
-        )
+        variances = np.where(held, np.maximum(sandwich, posterior), sandwich)
+        return np.sqrt(variances), held & (posterior > 1)
 
-    def warn_if_degenerate(self, loose: Array) -> None:
+    def warn_if_degenerate(self, set_by_prior: Array) -> None:
         """Name whatever has no finite maximum-likelihood coefficient."""
         neurons = np.array(self.features.neurons)
         spikes = self.windows.spikes
@@ -75,8 +88,10 @@ class Data:
         labels = self.features.labels
         if (fresh & absent).any():
             problems.append(f"these events never occur: {listing(labels[fresh & absent])}")
-        if (fresh & loose & ~absent).any():
-            problems.append(f"the data barely determine {listing(labels[fresh & loose & ~absent])}")
+        if (fresh & set_by_prior & ~absent).any():
+            problems.append(
+                f"the data barely determine {listing(labels[fresh & set_by_prior & ~absent])}"
+            )
         if problems:
             warn(
                 f"In this raster, {'; '.join(problems)}. The prior (prior_sd) keeps their "

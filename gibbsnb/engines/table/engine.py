@@ -5,15 +5,16 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from .._support.types import Array
-from ..kernels import subsets
-from ..observables.features import Features
-from ..observables.observable import Observable
-from ..spikes.windows import Windows
-from . import covariances, tables, tilting
+from ..._support.types import Array
+from ...kernels import subsets
+from ...observables.features import Features
+from ...observables.observable import Observable
+from ...potentials import tables
+from ...potentials.potential import Potential
+from ...spikes.windows import Windows
+from ..protocol import Estimate
+from . import covariances, tilting
 from .chain import Chain
-from .measure import Estimate
-from .potential import Potential
 
 
 class TableEngine:
@@ -72,7 +73,6 @@ class TableEngine:
         return Estimate(tilting.heat_capacity(self.chain, beta))
 
     def log_probabilities(self, raster: xr.DataArray) -> tuple[Windows, Array, float]:
-        """The raster's windows, φ on each, and the error shared by all of them."""
         windows = Windows(raster, self._potential.memory)
         return windows, self.chain.log_transitions[windows.codes()], 0.0
 

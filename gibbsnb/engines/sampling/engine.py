@@ -11,20 +11,21 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit, logsumexp
 
-from .._support import memory as guard
-from .._support.messages import warn
-from .._support.progress import Progress, track
-from .._support.types import Array
-from ..kernels import sampler
-from ..kernels.jit import n_threads
-from ..observables.features import Features
-from ..observables.observable import Observable, spike
-from ..spikes.raster import build
-from ..spikes.windows import Windows
-from .counting import CountingEngine
+from ..._support import memory as guard
+from ..._support.messages import warn
+from ..._support.progress import Progress, track
+from ..._support.types import Array
+from ...kernels import sampler
+from ...kernels.jit import n_threads
+from ...observables.features import Features
+from ...observables.observable import Observable, spike
+from ...potentials.potential import Potential
+from ...potentials.sparse import SparsePotential
+from ...spikes.raster import build
+from ...spikes.windows import Windows
+from ..counting.engine import CountingEngine
+from ..protocol import Estimate
 from .ensemble import Ensemble, Layout, ring_length, starts
-from .measure import Estimate
-from .potential import Potential, SparsePotential
 
 _GROUPS = 32
 _STEP_WORK = 2e8  # site updates between two chances to interrupt

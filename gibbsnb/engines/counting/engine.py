@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from .._support.progress import track
-from ..observables.features import Features
-from ..observables.observable import Observable
-from ..spikes.raster import neurons_of
-from ..spikes.windows import Windows
-from .measure import Estimate
+from ..._support.progress import track
+from ...observables.features import Features
+from ...observables.observable import Observable
+from ...spikes.raster import neurons_of
+from ...spikes.windows import Windows
+from ..protocol import Estimate
 
 
 class CountingEngine:

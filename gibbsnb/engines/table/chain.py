@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import ArpackError, eigs
 
-from .._support import memory as guard
-from .._support.messages import warn
-from .._support.progress import Progress
-from .._support.types import Array
-from ..kernels import chains, perron, subsets, transfer
-from ..observables.features import Placed
-from . import tables
+from ..._support import memory as guard
+from ..._support.messages import warn
+from ..._support.progress import Progress
+from ..._support.types import Array
+from ...kernels import chains, perron, subsets, transfer
+from ...observables.features import Placed
+from ...potentials import tables
 
 BARELY_MIXES = (
     "This chain barely mixes: it stays in one regime for so long that rounding in its potential "

@@ -9,102 +9,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import softmax
 
-from .._support import memory as guard
-from .._support.types import Array
-from ..kernels import split, subsets
-from ..kernels.jit import one_blas_pool
-from ..observables.features import Features, Placed
-from ..observables.observable import Observable
-from ..spikes.windows import Windows
-from . import tables
-from .measure import Estimate
-from .potential import Potential
-
-# The most neurons for each memory: by default, and when an exact result is asked for.
-LIMITS = {0: (33, 36), 1: (14, 16)}
-
-
-def n_bytes(n_neurons: int, memory: int) -> int:
-    """The arrays of one evaluation."""
-    return 8 * (
-        9 * 4 ** -(-n_neurons // 3) if memory == 0 else 9 * 2 ** (n_neurons + -(-n_neurons // 2))
-    )
-
-
-def covers(n_neurons: int, memory: int, asked: bool) -> bool:
-    """Whether a pairwise model of this size is within reach."""
-    return memory in LIMITS and 3 <= n_neurons <= LIMITS[memory][asked]
-
-
-def require(n_neurons: int, memory: int) -> None:
-    """Refuse what the memory at hand cannot hold."""
-    job = f"The exact sum for {n_neurons} neurons with memory {memory}"
-    guard.require(
-        n_bytes(n_neurons, memory), job, 'Use fewer neurons, or the method "monte-carlo".'
-    )
-
-
-class PairChain:
-    """The Markov chain of a pairwise model with memory 1.
-
-    `slack` is an error allowed in the eigenvectors. It costs the pressure only its square.
-    """
-
-    log_right: Array
-    _log_left: Array
-
-    def __init__(
-        self,
-        fields: Array,
-        couplings: Array,
-        earlier: "PairChain | None" = None,
-        slack: float = 0.0,
-    ) -> None:
-        self._own, delayed = split.energies(fields, couplings[..., 0]), couplings[..., 1]
-        self._backward, self._forward = split.Bilinear(delayed.T), split.Bilinear(delayed)
-        with one_blas_pool():
-            self.log_right = split.leading(
-                self._backward, self._own, earlier.log_right if earlier else None, slack
-            )
-            self._log_left = split.leading(
-                self._forward, self._own, earlier._log_left if earlier else None, slack
-            )
-            growth = self._backward.log_times(self._own + self.log_right) - self.log_right
-        self.stationary = softmax(self._log_left + self._own + self.log_right)
-        self.pressure = float(self.stationary @ growth)
-        self._delayed = delayed
-
-    def pair_moments(self) -> Array:
-        """μ[ω_post(t) ω_pre(t − lag)], as [post, pre, lag], with the rates on the diagonal at 0."""
-        x = split.patterns(len(self._delayed))
-        weighted = x * self.stationary[:, None]
-        following = self._backward.conditional_means(self._own + self.log_right)
-        return np.stack([x.T @ weighted, following.T @ weighted], axis=-1)
-
-    def probability(self, flags: list[Array]) -> float:
-        """The probability that each bin in turn, oldest first, has one of its allowed patterns."""
-        logs = np.where(flags[-1], self.log_right, -np.inf)
-        for allowed in reversed(flags[:-1]):
-            logs = np.where(
-                allowed, self._backward.log_times(self._own + logs) - self.pressure, -np.inf
-            )
-        return float(self.stationary @ np.exp(logs - self.log_right))
-
-    def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator) -> Array | None:
-        """Exact stationary trials, or None if the couplings are too strong for the factors."""
-        start = rng.choice(len(self.stationary), n_trials, p=self.stationary)
-        states = self._backward.walk(self._own + self.log_right, start, n_bins, rng)
-        return (
-            None if states is None else split.patterns(len(self._delayed)).astype(np.uint8)[states]
-        )
-
-    def log_transitions(self, before: Array, after: Array) -> Array:
-        """φ between patterns, given as [window, neuron]."""
-        x, y = subsets.codes(before), subsets.codes(after)
-        interaction = ((after @ self._delayed) * before).sum(axis=1)
-        return self._own[y] + interaction + self.log_right[y] - self.log_right[x] - self.pressure
+from ..._support.types import Array
+from ...observables.features import Features, Placed
+from ...observables.observable import Observable
+from ...potentials import tables
+from ...potentials.potential import Potential
+from ...spikes.windows import Windows
+from ..protocol import Estimate, PotentialEngine
+from .sums import require, solve, triangle_susceptibility
 
 
 class SplitEngine:
@@ -112,7 +25,7 @@ class SplitEngine:
 
     name = "split-sum"
 
-    def __init__(self, potential: Potential, other: Callable[[], Any]) -> None:
+    def __init__(self, potential: Potential, other: Callable[[], PotentialEngine]) -> None:
         self._potential, self._make_other = potential, other
         self._fields, self._couplings = potential.fields_and_couplings()
         self._constant = potential.values[potential.degrees() == 0].sum()
@@ -120,7 +33,7 @@ class SplitEngine:
     @property
     def method(self) -> str:
         """How `sample` draws."""
-        return str(self._other.method)
+        return self._other.method
 
     def means(self, features: Features) -> Estimate:
         values, n = np.empty(len(features.terms)), len(self._fields)
@@ -192,7 +105,7 @@ class SplitEngine:
         return self._other.sample(n_bins, n_trials, rng, show)
 
     @cached_property
-    def _other(self) -> Any:
+    def _other(self) -> PotentialEngine:
         return self._make_other()
 
     @cached_property
@@ -227,21 +140,3 @@ class SplitEngine:
                 else self._solved.probability(spikes, silences)
             )
         return result
-
-
-def solve(fields: Array, couplings: Array, earlier: Any = None, slack: float = 0.0) -> Any:
-    """The sums for couplings [post, pre, lag]. `earlier` is a nearby model's, which is used up."""
-    if couplings.shape[2] == 1:
-        return split.Triangle(fields, couplings[..., 0], earlier)
-    return PairChain(fields, couplings, earlier, slack)
-
-
-def triangle_susceptibility(sums: split.Triangle, features: Features) -> Array:
-    """χ of monomials within one bin."""
-    masks = features.masks(0)
-    distinct, where = np.unique(masks[:, None] | masks, return_inverse=True)
-    second = sums.moments(distinct)[where].reshape(len(masks), -1)
-    return (
-        features.weights
-        @ (features.weights @ (second - np.outer(np.diag(second), np.diag(second)))).T
-    )

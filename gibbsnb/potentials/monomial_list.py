@@ -8,7 +8,7 @@ from .._support.types import Array, Label
 from ..observables.features import Features
 from ..observables.observable import of_term
 from ..observables.terms import Term
-from .potential import SparsePotential
+from .sparse import SparsePotential
 
 
 class MonomialList(SparsePotential):

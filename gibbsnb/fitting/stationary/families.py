@@ -1,34 +1,23 @@
-"""The exponential family of a list of observables, on each exact engine, and its fit."""
+"""The exponential family of a list of observables, on each exact engine."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._support import memory as guard
-from .._support.types import Array
-from ..kernels.jit import one_blas_pool
-from ..measures import covariances, engines, split_engine, tables
-from ..measures.chain import Chain, Warm
-from ..measures.gibbs import Gibbs
-from ..measures.potential import SparsePotential
-from ..observables.features import Features
-from ..spikes.raster import build
-from ..spikes.windows import Windows
-from .data import long_run_covariance
-
-MOST_CONSTRAINTS = 20_000
-
-
-def require_constraints(count: int, bytes_each: int = 40) -> None:
-    """Refuse more constraints than a matrix over all their pairs can hold."""
-    job, advice = f"A fit of {count:,} constraints", "Use a smaller family, or fewer neurons."
-    if count > MOST_CONSTRAINTS:
-        raise guard.TooLargeError(
-            f"{job} is too large: their susceptibility alone takes {guard.size(8 * count**2)} "
-            f"of memory, and the limit is {MOST_CONSTRAINTS:,} constraints. {advice}"
-        )
-    guard.require(bytes_each * count**2, job, advice)
+from ..._support.types import Array
+from ...engines import choice
+from ...engines.split import sums
+from ...engines.table import covariances
+from ...engines.table.chain import Chain, Warm
+from ...kernels.jit import one_blas_pool
+from ...measures.gibbs import Gibbs
+from ...observables.features import Features
+from ...potentials import tables
+from ...potentials.sparse import SparsePotential
+from ...spikes.raster import build
+from ...spikes.windows import Windows
+from .data import long_run_covariance, require_constraints
 
 
 class TableFamily:
@@ -76,7 +65,7 @@ class SplitFamily:
 
     def __init__(self, features: Features, memory: int) -> None:
         n = len(features.neurons)
-        split_engine.require(n, memory)
+        sums.require(n, memory)
         self._features, self._memory = features, memory
         self._solved: Any = None
         sites = np.array([(term.spikes * 2)[:2] or (0, 0) for term in features.placed])
@@ -96,14 +85,14 @@ class SplitFamily:
         np.add.at(couplings, self._index, values * ~self._constant)
         fields = np.diag(couplings[..., 0]).copy()
         couplings[..., 0] += couplings[..., 0].T - 2 * np.diag(fields)
-        self._solved = solved = split_engine.solve(fields, couplings, self._solved, self._slack)
+        self._solved = solved = sums.solve(fields, couplings, self._solved, self._slack)
         means = np.where(self._constant, 1.0, np.atleast_3d(solved.pair_moments())[self._index])
         return solved.pressure + values @ self._constant, weights @ means
 
     def hessian(self) -> Array:
         if self._memory:
             return self._sampled_hessian(1024)
-        return split_engine.triangle_susceptibility(self._solved, self._features)
+        return sums.triangle_susceptibility(self._solved, self._features)
 
     def final_hessian(self) -> Array:
         """With memory, χ would take a Poisson equation per term. The table or a sample gives it."""
@@ -134,6 +123,6 @@ def unseen_blocks(raster: xr.DataArray, memory: int) -> Array:
 def family_for(features: Features, memory: int, asked: bool) -> TableFamily | SplitFamily | None:
     """The fastest exact family. If there is none: an error if one was asked for, else None."""
     n = len(features.neurons)
-    if features.is_pairwise and n * (memory + 1) >= 18 and engines.splits(n, memory, asked):
+    if features.is_pairwise and n * (memory + 1) >= 18 and choice.splits(n, memory, asked):
         return SplitFamily(features, memory)
     return TableFamily(features, memory) if asked or tables.holds(n, memory) else None

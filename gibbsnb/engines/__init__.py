@@ -1,0 +1,1 @@
+"""Numbers from a potential, unlabelled. `protocol` says what an engine answers; `choice` picks."""

@@ -1,0 +1,1 @@
+"""The engine of a raster, recorded or sampled, which answers by counting."""

@@ -1,0 +1,48 @@
+"""What an engine answers. It takes positions and gives plain arrays; a measure labels them."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import xarray as xr
+
+from .._support.types import Array
+from ..observables.features import Features
+from ..observables.observable import Observable
+from ..spikes.windows import Windows
+
+
+class Estimate(NamedTuple):
+    """Values, with standard errors unless they are exact."""
+
+    value: Any
+    stderr: Any = None
+
+
+class Engine(Protocol):
+    """The averages of a stationary measure, which a raster has too."""
+
+    @property
+    def method(self) -> str:
+        """How it gets whatever is not exact."""
+
+    def means(self, features: Features) -> Estimate: ...
+    def correlation(self, f: Observable, g: Observable, max_lag: int) -> Estimate: ...
+    def susceptibility(self, features: Features) -> Estimate: ...
+    def block_probabilities(self, length: int) -> Estimate: ...
+
+
+class PotentialEngine(Engine, Protocol):
+    """The same, and what only a measure with a potential has."""
+
+    name: str
+
+    def pressure(self) -> Estimate: ...
+    def entropy_rate(self) -> Estimate: ...
+    def entropy_production(self) -> Estimate: ...
+    def heat_capacity(self, beta: float) -> Estimate: ...
+
+    def log_probabilities(self, raster: xr.DataArray) -> tuple[Windows, Array, float]:
+        """The raster's windows, φ on each, and the error shared by all of them."""
+
+    def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator, show: bool) -> Array:
+        """Independent stationary trials, as [trial, time, neuron]."""

@@ -1,0 +1,1 @@
+"""The Monte Carlo engine, for any number of neurons."""

@@ -1,0 +1,1 @@
+"""The exact engine for pairwise potentials past any table, by split sums."""

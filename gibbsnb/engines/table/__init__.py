@@ -1,0 +1,1 @@
+"""The exact engine for any potential, from a table over every window."""

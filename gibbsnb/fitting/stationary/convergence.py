@@ -1,0 +1,124 @@
+"""The one test of convergence for fits that are not exact: fresh chains from three starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.progress import Progress
+from ..._support.types import Array
+from ...engines.sampling.ensemble import Ensemble
+from ...kernels import newton
+from ..method import INTERRUPTED
+from ..problem import Problem
+from .base import Optimum, StationaryMethod, listed
+from .data import Data, require_constraints
+from .sampler import GROUPS, Sampler
+
+STARTS = ("silent", "dense", "data")
+
+
+class Verdict(NamedTuple):
+    """A model's averages on fresh chains, and its rms z from each kind of start."""
+
+    coefficients: Array
+    means: Array
+    z: dict[str, float]
+    noise: float  # the part of each z that is the chains' own
+
+    @property
+    def worst(self) -> float:
+        return max(self.z.values())
+
+
+class Curvature(NamedTuple):
+    """The data's covariance over stretches of bins, factorised, which stands in for χ."""
+
+    solve: newton.Solve
+    diagonal: Array
+
+    @classmethod
+    def of(cls, data: Data, ridge: float, stretch: int) -> "Curvature":
+        covariance = data.covariance(stretch)
+        diagonal = np.diag(covariance).astype(float)
+        return cls(newton.precondition(covariance, ridge + 2 / data.count), diagonal)
+
+
+class SampledMethod(StationaryMethod):
+    """A method whose result `judge` must test."""
+
+    def __init__(self, problem: Problem) -> None:
+        features, memory = listed(problem), problem.constraints.memory
+        require_constraints(max(len(features), len(features.terms)), 14 if memory else 5)
+        super().__init__(problem)
+        self.tolerance = problem.tolerance or (1.5 if memory else 1.0)
+        self.settings |= problem.sampling_settings(self.tolerance)
+
+    def conclude(
+        self, verdict: Verdict, advice: str, curvature: Curvature | None = None
+    ) -> Optimum:
+        """The standard errors and the message. `advice` is for a fit that did not converge."""
+        converged = verdict.worst <= self.tolerance
+        sizes = ", ".join(f"{z:.2f} from {kind}" for kind, z in verdict.z.items())
+        message = (
+            f"On fresh chains, rms z is {sizes} starts, of which {verdict.noise:.2f} is their "
+            "noise."
+        )
+        if not converged:
+            phases = " The starts disagree, so the model has a second phase." * (
+                verdict.worst > 3 * min(verdict.z.values())
+            )
+            message = (
+                f"The fit did not converge to tolerance={self.tolerance:g}. "
+                f"{message}{phases} {advice}"
+            )
+        solve, diagonal = curvature or Curvature.of(self.data, self.ridge, stretch=16)
+        errors = self.data.coefficient_errors(solve, self.ridge, diagonal)
+        return Optimum(verdict.coefficients, verdict.means, *errors, converged, message)
+
+
+def interrupted(coefficients: Array) -> Optimum:
+    """What is known of a fit that the stop button ended."""
+    unknown = np.full(len(coefficients), np.nan)
+    return Optimum(coefficients, unknown, unknown, np.zeros(len(unknown), bool), False, INTERRUPTED)
+
+
+def judge(
+    sampler: Sampler,
+    coefficients: Array,
+    bar: Progress,
+    tolerance: float = 1.0,
+    effort: float = 1.0,
+) -> Verdict:
+    """Run fresh chains from each start, until their own noise is small beside `tolerance`."""
+    model, schedule = sampler.model(coefficients), sampler.schedule
+    chains = np.concatenate([sampler.chains(kind, schedule.n_chains) for kind in STARTS])
+    ensemble = Ensemble(sampler.layout, chains, sampler.rng, len(STARTS) * GROUPS)
+    sweeps = 4 * max(1, min(64, int(5e7 / ensemble.work)))
+    for _ in range(-(-int(effort**0.5 * schedule.burn_in) // sweeps)):
+        ensemble.run(model, sweeps, bias=sampler.bias)
+        bar.advance(0, "checking")
+    total, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0
+    weights = np.zeros((ensemble.n_groups, 1))
+    bins = effort * schedule.patience * max(sampler.data.count, 25_000)
+    most = bins / (schedule.n_chains * sampler.ring * sweeps)
+    while True:
+        means, counts = sampler.measure(ensemble, model, sweeps)
+        weight = counts.sum(axis=1, keepdims=True)
+        total, weights, rounds = total + weight * means, weights + weight, rounds + 1
+        z = sampler.data.z(total / weights).reshape(len(STARTS), GROUPS, -1)
+        noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / GROUPS))
+        sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
+        bar.advance(0, f"checking, rms z {sizes.max():.2f}")
+        if rounds >= most or (rounds >= 4 and noise < max(0.4 * tolerance, sizes.max() / 8)):
+            break
+    if sampler.bias is not None and _differ(weights.reshape(len(STARTS), GROUPS)):
+        sampler.bias = None  # chains that are stuck in a dense phase would hide under its weights
+        return judge(sampler, coefficients, bar, tolerance, effort)
+    means = np.mean(total / weights, axis=0)
+    return Verdict(coefficients, means, dict(zip(STARTS, sizes.tolist(), strict=True)), noise)
+
+
+def _differ(samples: Array) -> bool:
+    """Whether the means of the rows are further apart than chance allows."""
+    error = np.sqrt(2 * samples.var(axis=1, ddof=1).mean() / samples.shape[1])
+    return bool(np.ptp(samples.mean(axis=1)) > 5 * error)

@@ -1,0 +1,133 @@
+"""Fitting by Monte Carlo: many small noisy steps, whose iterates are averaged.
+
+Persistent chains, started from the data, estimate the gradient. Steps are preconditioned by the
+data's own covariance and kept within a trust region. They must be small, since a model's rare
+bursts make it far stiffer in a few directions than the data are. Now and then a chain starts again
+from dense activity, so that a spurious dense phase is seen and pushed away.
+
+The work goes in rounds. After each, the averaged model is judged on fresh chains. Without
+memory, later rounds favour the rare, high spike counts and weight them back down, so that chains
+cross to a dense phase and back (umbrella sampling).
+"""
+
+import numpy as np
+
+from ..._support.progress import Progress
+from ..._support.types import Array
+from ...engines.sampling.ensemble import Ensemble
+from ...kernels.jit import one_blas_pool
+from ...observables.observable import synchrony
+from ..problem import Problem
+from .base import Optimum
+from .convergence import Curvature, SampledMethod, interrupted, judge
+from .data import Data
+from .sampler import GROUPS, Sampler
+
+_ROUNDS = 4
+_TRUST = 0.14  # a step of size η moves the model by at most _TRUST² η / 2 nats per bin
+
+
+class MonteCarlo(SampledMethod):
+    """Rounds of stochastic descent, until the averaged model passes."""
+
+    name = "monte-carlo"
+
+    @classmethod
+    def offer(cls, problem: Problem) -> "MonteCarlo":
+        return cls(problem)
+
+    def descend(self, start: Array, bar: Progress) -> Optimum:
+        trainer = Trainer(self.data, np.random.default_rng(self.problem.seed), start)
+        n_steps, limit = trainer.schedule.n_steps, self.problem.max_iterations
+        left = _ROUNDS * n_steps if limit is None else limit
+        best, round_ = None, int(self.problem.start is not None)
+        try:
+            with one_blas_pool(threaded=False):
+                while best is None or (left > 0 and best.worst > self.tolerance):
+                    steps = min(left, n_steps)
+                    found = trainer.descend(self.ridge, round_, steps, bar)
+                    verdict = judge(trainer, found, bar, self.tolerance, 1 + round_)
+                    best = verdict if best is None or verdict.worst < best.worst else best
+                    left, round_ = left - steps, round_ + 1
+        except KeyboardInterrupt:
+            return interrupted(trainer.latest if best is None else best.coefficients)
+        advice = (
+            "Go on with start=fit and a larger max_iterations, or use fewer neurons or a smaller "
+            "prior_sd."
+        )
+        return self.conclude(best, advice, None if self.memory else trainer.curvature(self.ridge))
+
+
+class Trainer(Sampler):
+    """The steps of one fit. `latest` always holds the best guess so far, for an interrupt."""
+
+    def __init__(self, data: Data, rng: np.random.Generator, start: Array) -> None:
+        super().__init__(data, rng)
+        self.latest, self._tail = start, _unseen_counts(data)
+        self._counts = np.zeros(data.windows.n_neurons + 1)  # P(K) in the recent steps
+        self._curvature: Curvature | None = None
+
+    def curvature(self, ridge: float) -> Curvature:
+        """What preconditions the steps: short stretches of the data, which are the less noisy."""
+        self._curvature = self._curvature or Curvature.of(self.data, ridge, stretch=4)
+        return self._curvature
+
+    def descend(self, ridge: float, round_: int, n_steps: int, bar: Progress) -> Array:
+        """One round, from `latest`."""
+        data, schedule, rng = self.data, self.schedule, self.rng
+        start, solve = self.latest, self.curvature(ridge).solve
+        ensemble = Ensemble(self.layout, self.chains("data", schedule.n_chains), rng, GROUPS)
+        sweeps, (first, last) = schedule.sweeps[min(round_, 2)], schedule.rates[min(round_, 2)]
+        averaged_from = (0.6 if round_ == 0 else 0.2) * n_steps
+        # Stirred chains are few, so a dense burst that is dying down would bias their average.
+        probed_until = 0.8 * averaged_from if self.layout.stirs else n_steps
+        h, total, count = start.copy(), np.zeros_like(start), 0
+        for step in range(n_steps):
+            rate = first * (last / first) ** np.clip((step / n_steps - 0.25) / 0.45, 0, 1)
+            self._close_tail(h)
+            if schedule.renewal:
+                renewed = np.flatnonzero(rng.random(schedule.n_chains) < schedule.renewal * sweeps)
+                ensemble.chains[renewed] = self.chains("data", len(renewed))
+            if step % 100 == 50 and step < probed_until:
+                ensemble.chains[rng.integers(schedule.n_chains)] = self.chains("dense", 1)
+            if round_ and not self.layout.memory and self._counts.any():
+                self.bias = _flattening(self._counts)
+            means, counts = self.measure(ensemble, self.model(h), sweeps)
+            self._counts += 0.02 * (counts.sum(axis=0) / counts.sum() - self._counts)
+            gradient = data.averages - np.average(means, 0, counts.sum(axis=1)) - ridge * h
+            gradient[self._tail] = 0
+            direction = solve(gradient)
+            h += direction * min(rate, _TRUST * np.sqrt(rate / max(gradient @ direction, 1e-300)))
+            if step >= averaged_from:
+                total, count = total + h, count + 1
+            self.latest = self._close_tail(total / count if count else h.copy())
+            bar.advance()
+        return self.latest
+
+    def _close_tail(self, h: Array) -> Array:
+        """Make counts above the greatest seen ever less likely, so that they trap no chain."""
+        if len(self._tail):
+            fields, couplings, by_count, *_ = self.model(h)
+            most = len(by_count) - 1 - len(self._tail)
+            slope = max(0.0, (fields + couplings.clip(0).sum(axis=(0, 1))).max()) + 5
+            h[self._tail] = by_count[most] - slope * np.arange(1, len(self._tail) + 1)
+        return h
+
+
+def _flattening(counts: Array) -> Array:
+    """A bias that turns P(K) above its peak into P(K)^0.3, and no less than e^−3 of that peak."""
+    seen = np.flatnonzero(counts)
+    depth = np.interp(np.arange(len(counts)), seen, np.log(counts.max() / counts[seen]))
+    bias = np.maximum(0.7 * depth, depth - 3).clip(max=200)
+    bias[: counts.argmax()] = 0
+    return bias
+
+
+def _unseen_counts(data: Data) -> Array:
+    """The constraints on all the spike counts above the greatest in the data, if there are such."""
+    n, most = data.windows.n_neurons, int(data.windows.spikes.sum(axis=1).max())
+    if data.features.is_monomial.all():
+        return np.array([], int)
+    index = {f: row for row, f in enumerate(data.features.observables)}
+    rows = [index.get(synchrony(k, data.features.neurons)) for k in range(most + 1, n + 1)]
+    return np.array(rows if None not in rows else [], int)

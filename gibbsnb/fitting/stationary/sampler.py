@@ -1,0 +1,87 @@
+"""Chains that measure a model's averages during a fit, and how long they must run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Array
+from ...engines.sampling.ensemble import Ensemble, Layout, ring_length, starts
+from ...kernels import sampler
+from .data import Data
+
+GROUPS = 8  # of chains, whose scatter gives the chains' own noise
+
+
+class Schedule(NamedTuple):
+    """How long to sample and how far to step, which depends on how well the chains mix."""
+
+    n_chains: int
+    n_steps: int  # in a round
+    sweeps: tuple[int, int, int]  # for a step, in the first round, the second and the rest
+    every: int  # sweeps between two measurements
+    rates: tuple[tuple[float, float], ...]  # a step's size at the start and end of such a round
+    burn_in: int  # sweeps, when judging
+    patience: float  # bins to sweep when judging, for each of the data's
+    renewal: float = 0.0  # the chance per sweep that a chain starts again from the data
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Schedule":
+        if not layout.memory:
+            return cls(
+                n_chains=512,
+                n_steps=400 + 4 * layout.n_neurons,
+                sweeps=(32, 64, 128),
+                every=4,
+                rates=((0.1, 0.01), (0.02, 0.01), (0.02, 0.01)),
+                burn_in=600,
+                patience=40,
+            )
+        if layout.stirs:
+            return cls(
+                n_chains=32,
+                n_steps=3000,
+                sweeps=(1, 1, 2),
+                every=1,
+                rates=((0.06, 0.002), (0.001, 0.0005), (0.0005, 0.0005)),
+                burn_in=150,
+                patience=40,
+            )
+        # These chains hardly leave or enter a burst, so the data must keep them in proportion.
+        return cls(
+            n_chains=32,
+            n_steps=3000,
+            sweeps=(4, 8, 16),
+            every=2,
+            rates=((0.06, 0.006), (0.012, 0.006), (0.012, 0.006)),
+            burn_in=600,
+            patience=160,
+            renewal=0.0025,
+        )
+
+
+class Sampler:
+    """Chains for the constraints of one fit. `bias` is an umbrella over the spike count."""
+
+    def __init__(self, data: Data, rng: np.random.Generator) -> None:
+        self.data, self.rng = data, rng
+        self.layout = Layout(data.features, data.windows.memory)
+        self.schedule = Schedule.of(self.layout)
+        self.ring = ring_length(data.windows.memory)
+        self.bias: Array | None = None
+
+    def model(self, coefficients: Array) -> sampler.Model:
+        """The kernel's form of Σ coefficient × constraint."""
+        return self.layout.model(coefficients @ self.data.features.weights)
+
+    def measure(self, ensemble: Ensemble, model: sampler.Model, sweeps: int) -> tuple[Array, Array]:
+        """Over some more sweeps, each group's average of each constraint, and weight of each K."""
+        found = ensemble.run(model, sweeps, self.schedule.every, means=True, bias=self.bias)
+        return found.means @ self.data.features.weights.T, found.counts
+
+    def chains(self, kind: str, count: int) -> Array:
+        """Chains of one kind of start."""
+        spikes = self.data.windows.spikes
+        if kind != "data":
+            return starts(kind, (count, self.ring, spikes.shape[1]), self.rng)
+        first = self.rng.integers(len(spikes), size=(count, 1))
+        return spikes[(first + np.arange(self.ring)) % len(spikes)]
