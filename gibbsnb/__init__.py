@@ -6,10 +6,10 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import datasets, plasticity
+from . import datasets, drives, plasticity
 from ._support.version import __version__
 from .analysis.comparison import goodness_of_fit, kl_rate, multi_information
-from .analysis.criticality import criticality, shuffle
+from .analysis.criticality import criticality
 from .analysis.drift import rate_drift
 from .analysis.irreversibility import irreversibility_test
 from .analysis.kernel import response_kernel
@@ -29,7 +29,8 @@ from .fitting.averages import fit_averages
 from .fitting.maxent import fit
 from .fitting.result import Fit
 from .io.read import read_raster, read_spikes
-from .io.store import load, save
+from .io.store.files import load, save
+from .measures.driven import DrivenGibbs
 from .measures.empirical import Empirical
 from .measures.gibbs import Gibbs
 from .networks.conductance import ConductanceIF
@@ -41,6 +42,7 @@ from .observables.families import monomials
 from .observables.observable import Observable, block, spike, synchrony
 from .spikes.binning import bin_spikes, rebin
 from .spikes.raster import as_raster
+from .spikes.surrogates import shuffle
 from .spikes.times import SpikeTimes
 
 if _TYPE_CHECKING:
@@ -50,6 +52,7 @@ __all__ = [
     "GLM",
     "LIF",
     "ConductanceIF",
+    "DrivenGibbs",
     "Empirical",
     "Fit",
     "GalvesLocherbach",
@@ -66,6 +69,7 @@ __all__ = [
     "criticality",
     "cross_validate",
     "datasets",
+    "drives",
     "energy_landscape",
     "fit",
     "fit_averages",

@@ -1,34 +1,43 @@
 """The `gibbsnb` command: `lab` opens the notebooks, and `fit` fits a file in batch."""
 
 import argparse
+import operator
 import os
 import shutil
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from . import datasets
+from . import datasets, drives
 from ._support import checks
 from ._support.messages import listing
 from ._support.types import Label
 from ._support.version import __version__
 from .datasets import _salamander
+from .drives.drive import Drive
 from .fitting.choice import NAMES as METHODS
 from .fitting.maxent import fit
 from .fitting.result import Fit
 from .io.layouts import LAYOUTS
 from .io.read import read_either
-from .io.store import save
+from .io.signals import read_covariates, read_labels
+from .io.store.files import save
 from .observables.families import FAMILIES, MEMORYLESS
 from .spikes.binning import bin_spikes
 from .spikes.raster import as_raster, neurons_of
 from .spikes.times import SpikeTimes
 
 _NOT_CONVERGED = 3
+_DRIVES = {
+    "repeated": ("smoothing", "conditions"),
+    "slow": ("window",),
+    "stimulus": ("covariates", "lags"),
+}
 _READING = (
     "variable",
     "dims",
@@ -97,7 +106,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--constraints", choices=FAMILIES, default="pairwise", help="(default: pairwise)")
     add("--memory", type=int, metavar="D", help="(default: 0, and 1 for the simulated retina)")
     add("--method", choices=METHODS, default="auto")
-    add("--prior-sd", type=float, default=10.0)
+    add("--drive", type=_words, metavar="KIND,...", help=f"any of {listing(_DRIVES)}")
+    add("--smoothing", type=float, metavar="SECONDS", help="of the PSTH (default: the best)")
+    add("--conditions", metavar="NAME|FILE", help="a coordinate, or a file with a label per trial")
+    add("--window", type=float, metavar="SECONDS", help="for the slow drive")
+    add("--covariates", type=Path, metavar="FILE", help="npy, or text with a row per bin")
+    add("--lags", type=int, help="of the covariates (default: 0)")
+    add("--prior-sd", type=float, help="(default: 10, and 1 with a drive)")
     add("--seed", type=int, default=0)
     add("--output", type=Path, metavar="FILE.nc", help="write the fit, for gibbsnb.load")
     add("--figure", type=Path, metavar="FILE.png", help="write a figure (png, pdf or svg)")
@@ -143,9 +158,8 @@ def _fit(options: argparse.Namespace) -> int:
     raster, memory = _raster(options), options.memory
     if memory is None:
         memory = int(options.file is None and options.constraints not in MEMORYLESS)
-    result = fit(
-        raster, options.constraints, memory, options.method, options.prior_sd, options.seed
-    )
+    arguments = options.constraints, memory, options.method, options.prior_sd, options.seed
+    result = fit(raster, *arguments, drive=_drive(options))
     print(_summary(result, raster, options.file or "simulated retina"))
     if options.output:
         save(result, options.output)
@@ -160,7 +174,7 @@ def _raster(options: argparse.Namespace) -> xr.DataArray:
     reading = {name: getattr(options, name) for name in _READING}
     data: SpikeTimes | xr.DataArray
     if options.file is None:
-        data = datasets.simulated_retina()
+        data = datasets.driven_retina() if options.drive else datasets.simulated_retina()
     elif not any(reading.values()) and _salamander.is_it(options.file):
         data = datasets.salamander_retina(options.file)
     else:
@@ -179,6 +193,25 @@ def _raster(options: argparse.Namespace) -> xr.DataArray:
     return bin_spikes(data, options.bin_width, *span, neurons=_chosen(tuple(data), options))
 
 
+def _drive(options: argparse.Namespace) -> Drive | None:
+    kinds = [checks.choice("--drive", kind.lower(), _DRIVES) for kind in options.drive or ()]
+    for kind, flags in _DRIVES.items():
+        given = [flag for flag in flags if getattr(options, flag) is not None]
+        if given and kind not in kinds:
+            raise ValueError(f"--{given[0]} goes with --drive {kind}.")
+        if kind in kinds and kind != "repeated" and flags[0] not in given:
+            raise ValueError(f"--drive {kind} needs --{flags[0]}.")
+    conditions = options.conditions
+    if conditions and Path(conditions).is_file():
+        conditions = read_labels(Path(conditions))
+    makers: dict[str, Callable[[], Drive]] = {
+        "repeated": lambda: drives.Repeated(options.smoothing, conditions),
+        "slow": lambda: drives.Slow(options.window),
+        "stimulus": lambda: drives.Stimulus(read_covariates(options.covariates), options.lags or 0),
+    }
+    return reduce(operator.add, (makers[kind]() for kind in kinds)) if kinds else None
+
+
 def _chosen(labels: Sequence[Label], options: argparse.Namespace) -> list[Label]:
     if options.neurons:
         labels = [labels[k] for k in checks.positions(options.neurons, [*map(str, labels)])]
@@ -194,10 +227,16 @@ def _summary(result: Fit, raster: xr.DataArray, source: object) -> str:
         "data": f"{source}, {raster.size // len(model.neurons):,} bins",
         "neurons": f"{len(model.neurons)} ({listing(model.neurons)})",
         "model": f"{family}, memory {model.memory}, {len(table)} constraints",
+        **({"drive": result.settings["drive"]} if "drive" in result.settings else {}),
         "method": result.method,
         "converged": f"{'yes' if result.converged else 'NO'}. {result.message}",
-        "rms z": f"{np.sqrt((table['z'] ** 2).mean()):.3g}",
     }
+    if table["z"].notna().any():
+        rows["rms z"] = f"{np.sqrt((table['z'] ** 2).mean()):.3g}"
+    if "drive" in rows and table["stderr"][table["degree"] == 2].notna().any():
+        passed = result.coupling_test()["significant"].values
+        count = np.triu(passed[..., 0]).sum() + passed[..., 1:].sum()
+        rows["significant"] = f"{count} couplings, at a false discovery rate of 0.05"
     for value in (model.pressure(), model.entropy_rate()):
         error = f" +/- {float(value['stderr']):.2g}" if "stderr" in value.coords else ""
         rows[value.attrs["long_name"]] = f"{float(value):.7f}{error} nats/bin"
@@ -206,4 +245,4 @@ def _summary(result: Fit, raster: xr.DataArray, source: object) -> str:
     columns = shown.loc[clearest, ["coefficient", "stderr", "observed", "predicted"]]
     lines = [f"{name:<14}{value}" for name, value in rows.items()]
     listed = columns.rename_axis(None).to_string(float_format="{:.4g}".format)
-    return "\n".join([*lines, "", "The clearest terms:", listed])
+    return "\n".join([*lines, "", "The clearest terms:", listed] if len(columns) else lines)

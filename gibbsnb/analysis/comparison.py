@@ -11,6 +11,7 @@ from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import listing, warn
 from .._support.types import Array, Seed
 from ..engines.counting import information
+from ..measures.driven import DrivenGibbs, parts_of, trial_scores
 from ..measures.empirical import Empirical
 from ..measures.gibbs import Gibbs
 from ..networks.network import Network
@@ -18,8 +19,8 @@ from ..observables.observable import Observable, block, of_term, spike, synchron
 from ..spikes.raster import matching
 from ..spikes.windows import Windows
 
-Model = Gibbs | Network
-_SIMULATED_BINS = 200_000
+Model = Gibbs | DrivenGibbs | Network
+_SIMULATED_BINS, _SETTLING_BINS = 200_000, 100
 
 
 def kl_rate(
@@ -36,13 +37,14 @@ def kl_rate(
     Parameters
     ----------
     source
-        A `Gibbs`, a network, or a recording, whose entropy rate is then counted from its blocks.
+        A `Gibbs`, a `DrivenGibbs`, a network, or a recording, whose entropy rate is then counted
+        from its blocks.
     model
-        A `Gibbs` or a network, of the same neurons.
+        A `Gibbs` or a network, of the same neurons; or a `DrivenGibbs`, if the source is one too.
     memory
         For a recording's entropy rate; by default the model's.
     seed
-        Where a network is involved, the rate is averaged over simulated spikes.
+        Where a network or a drive is involved, the rate is averaged over simulated spikes.
 
     Examples
     --------
@@ -51,6 +53,8 @@ def kl_rate(
     0.143841
     """
     model = as_model(model)
+    if not isinstance(getattr(source, "model", source), DrivenGibbs):
+        _require_stationary(model, "kl_rate from a recording or a stationary source")
     if isinstance(source, Empirical | xr.DataArray):
         raster = matching(
             source._counting.raster if isinstance(source, Empirical) else source, model.neurons
@@ -66,7 +70,9 @@ def kl_rate(
         )
     if isinstance(source, Gibbs) and isinstance(model, Gibbs):
         return _between_measures(source, model)
-    raster, skip = source.sample(_SIMULATED_BINS, seed=seed), 100
+    raster = _simulated(source, _SIMULATED_BINS, seed)
+    skip = 0 if isinstance(source, DrivenGibbs) else _SETTLING_BINS
+    skip = max(skip, _depth(model, None))
     (windows, own, first), (_, other, second) = (
         scores(source, raster, skip),
         scores(model, raster, skip),
@@ -81,7 +87,7 @@ def multi_information(model: Model, raster: xr.DataArray, memory: int | None = N
     (the model's by default), so it needs few neurons. `captured` is the model's gain in
     log-likelihood over the independent one.
     """
-    model = as_model(model)
+    _require_stationary(model := as_model(model), "multi_information")
     raster, depth = matching(raster, model.neurons), _depth(model, memory)
     windows, logs, shared = scores(model, raster, depth)
     patterns = windows.patterns()
@@ -155,7 +161,7 @@ def goodness_of_fit(
     measure = (
         model
         if isinstance(model, Gibbs)
-        else Empirical(model.sample(2 * _SIMULATED_BINS, seed=seed))
+        else Empirical(_simulated(model, 2 * _SIMULATED_BINS, seed))
     )
     observed, predicted = (
         data.mean(items).rename("observed"),
@@ -189,10 +195,12 @@ def goodness_of_fit(
 
 
 def as_model(value: Any) -> Model:
-    """A `Gibbs` or a network, from itself or from its fit."""
+    """A measure or a network, from itself or from its fit."""
     model = getattr(value, "model", value)
-    if not isinstance(model, Gibbs | Network):
-        raise TypeError(f"A model must be a Gibbs, a network or a fit of one, got {value!r}.")
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"A model must be a Gibbs, a DrivenGibbs, a network or a fit, got {value!r}."
+        )
     return model
 
 
@@ -203,13 +211,40 @@ def scores(
     if isinstance(model, Network):
         return *model._log_probabilities(raster, stimulus, skip), 0.0
     raster = matching(raster, model.neurons)
+    if isinstance(model, DrivenGibbs):
+        takes = parts_of(model)[0].takes_covariates
+        found, windows = (
+            trial_scores(model, raster, stimulus if takes else None, None),
+            Windows(raster, skip),
+        )
+        return windows, found.logs.ravel()[windows.ends], found.shared_error
     own, logs, shared = model._engine.log_probabilities(raster)
     windows = Windows(raster, max(skip, own.memory))
     return windows, logs[np.searchsorted(own.ends, windows.ends)], shared
 
 
+def _require_stationary(model: Model, job: str) -> None:
+    if isinstance(model, DrivenGibbs):
+        raise TypeError(
+            f"{job} needs a stationary model, and this one has a drive. Compare driven models by "
+            "their log_likelihood, or with cross_validate."
+        )
+
+
+def _simulated(model: Model, n_bins: int, seed: Seed) -> xr.DataArray:
+    """About so many bins. A driven model gives each of its courses its share of the trials."""
+    if not isinstance(model, DrivenGibbs):
+        return model.sample(n_bins, seed=seed)
+    law = parts_of(model)[0]
+    weights = law.courses.weights
+    repeats = -(-n_bins // (len(law.driven.timeline) * len(weights)))
+    wanted = np.ceil(repeats * len(weights) * weights - 1e-9).astype(int)
+    drawn = model.sample(int(wanted.max()) * len(weights), seed)
+    return drawn.isel(trial=(np.arange(wanted.max())[:, None] < wanted).ravel())
+
+
 def _depth(model: Model, memory: int | None) -> int:
-    own = model.memory if isinstance(model, Gibbs) else model._unscored
+    own = model._unscored if isinstance(model, Network) else model.memory
     return own if memory is None else checks.integer("memory", memory)
 
 

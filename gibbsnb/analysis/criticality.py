@@ -15,33 +15,12 @@ from ..fitting.result import Fit
 from ..observables.observable import spike
 from ..potentials import tables
 from ..spikes.raster import as_raster
+from ..spikes.surrogates import shuffle
 from .scans import fit_task, random_groups, width_factor
 from .tasks import gather, run_all
 
 CONTROLS = ("shuffled", "independent", "trial-shuffled")
 _MODES = 5
-
-
-def shuffle(raster: xr.DataArray, how: str = "time", seed: Seed = None) -> xr.DataArray:
-    """A control in which the neurons no longer depend on each other.
-
-    "time" turns each neuron's train round by its own random amount, which keeps its rate and its
-    bursts. "trials" deals out each neuron's trials anew, which also keeps what the stimulus does.
-    """
-    raster, rng = as_raster(raster).copy(), np.random.default_rng(seed)
-    if (
-        checks.choice("how", how, ("time", "trials")) == "trials"
-        and raster.sizes.get("trial", 1) < 2
-    ):
-        raise ValueError('how="trials" needs a raster with several trials.')
-    values = raster.values.reshape(-1, *raster.shape[-2:])
-    columns = [
-        values[rng.permutation(len(values)), :, k]
-        if how == "trials"
-        else np.roll(values[..., k], rng.integers(values[..., k].size))
-        for k in range(values.shape[2])
-    ]
-    return raster.copy(data=np.stack(columns, axis=-1).reshape(raster.shape))
 
 
 def criticality(

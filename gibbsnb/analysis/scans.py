@@ -15,12 +15,15 @@ import xarray as xr
 from .._support import checks
 from .._support.labelled import dataset, labelled
 from .._support.messages import listing
-from .._support.types import Label, Seed
+from .._support.types import Array, Label, Seed
+from ..drives.drive import with_design
 from ..fitting.maxent import fit
 from ..fitting.result import Fit
+from ..measures.gibbs import Gibbs
 from ..observables.observable import Observable
 from ..spikes.binning import rebin
 from ..spikes.raster import as_raster, neurons_of
+from ..spikes.trials import trials_by_condition
 from .tasks import gather, run_all
 
 Statistic = Callable[[Fit], xr.DataArray | xr.Dataset]
@@ -55,13 +58,14 @@ def scan(
         Values of D.
     statistic
         What to keep of each `Fit`. The default is `pressure`, `entropy_rate`,
-        `entropy_production` and `rms_z`. `converged` is always there.
+        `entropy_production` (if there is no drive) and `rms_z`. `converged` is always there.
     executor
         Any `concurrent.futures` executor, or a Dask client; by default this process.
     seed, progress
         For the whole scan.
     **options
-        Further arguments of `fit`.
+        Further arguments of `fit`. A `drive` is given for the raster as it is, and its covariates
+        are averaged over wider bins.
 
     Examples
     --------
@@ -87,7 +91,7 @@ def scan(
         axes["memory"] = [checks.integer("memories", memory) for memory in memories]
     if not axes or not all(axes.values()):
         raise ValueError("Give at least one of groups, bin_widths and memories, and no empty list.")
-    _check_options(options)
+    options = _checked(options, raster)
     points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
     rng = np.random.default_rng(seed)
     subsets = {key: raster.sel(neuron=list(group)) for key, group in members.items()}
@@ -131,7 +135,8 @@ def bootstrap(
     """Fit resamples of whole trials, drawn with replacement, over `resample`.
 
     The scatter of any statistic is then its standard error. By default it keeps each
-    `coefficient`, and what `scan` keeps. The other arguments are as in `fit` and `scan`.
+    `coefficient`, and what `scan` keeps. The other arguments are as in `fit` and `scan`. A drive's
+    conditions each keep their number of trials.
     """
     raster, count = as_raster(raster), checks.integer("n_resamples", n_resamples, 1)
     if (n_trials := raster.sizes.get("trial", 1)) < 2:
@@ -139,9 +144,13 @@ def bootstrap(
             "A bootstrap over trials needs at least 2: "
             "cut the recording with bin_spikes(trials=...)."
         )
-    _check_options(options)
-    rng = np.random.default_rng(seed)
-    options |= {"constraints": constraints, "memory": memory}
+    options = _checked(options, raster) | {"constraints": constraints, "memory": memory}
+    rng, design = np.random.default_rng(seed), options.get("drive")
+    groups = trials_by_condition(design.labelled(raster)) if design else [np.arange(n_trials)]
+
+    def resample() -> Array:
+        return np.concatenate([own[rng.integers(len(own), size=len(own))] for own in groups])
+
     tasks = [
         fit_task(
             raster,
@@ -149,7 +158,7 @@ def bootstrap(
             statistic or _coefficients,
             options,
             rng,
-            rng.integers(n_trials, size=n_trials),
+            resample(),
         )
         for _ in range(count)
     ]
@@ -178,9 +187,10 @@ def random_groups(
     ]
 
 
-def _check_options(options: dict[str, Any]) -> None:
+def _checked(options: dict[str, Any], raster: xr.DataArray) -> dict[str, Any]:
     if unknown := set(options) - set(inspect.signature(fit).parameters):
         raise TypeError(f"{listing(unknown)} is no argument of fit.")
+    return with_design(options, raster)
 
 
 def fit_task(
@@ -212,11 +222,16 @@ def _fit_one(
     options: dict[str, Any],
     trials: Any = None,
 ) -> xr.Dataset:
+    design = options.get("drive")
     if trials is not None:
-        raster = raster.isel(trial=trials)
+        raster, design = raster.isel(trial=trials), design and design.take("trial", trials)
     if factor > 1:
-        raster = rebin(raster.isel(time=slice(raster.sizes["time"] // factor * factor)), factor)
-    result = fit(raster, **options, progress=False)
+        whole = np.arange(raster.sizes["time"] // factor * factor)
+        raster = raster.isel(time=whole)
+        design = design and design.take("time", whole).coarsened(raster, factor)
+        raster = rebin(raster, factor)
+    options = options | {"drive": design, "progress": False}
+    result = fit(raster, **options)
     kept = statistic(result)
     parts = (
         [kept.rename(kept.name or "value")]
@@ -235,12 +250,11 @@ def _fit_one(
 
 def _thermodynamics(result: Fit) -> xr.Dataset:
     model, z = result.model, result.summary["z"]
-    size = labelled(
-        "rms_z", "root-mean-square z", "1", np.sqrt(np.mean(z.values**2)), method=z.attrs["method"]
-    )
-    return dataset(
-        "fit", "fit", [model.pressure(), model.entropy_rate(), model.entropy_production(), size]
-    )
+    rms = np.sqrt(np.sum(z.values**2) / max(z.size, 1))
+    parts = [model.pressure(), model.entropy_rate()]
+    parts += [model.entropy_production()] if isinstance(model, Gibbs) else []
+    size = labelled("rms_z", "root-mean-square z", "1", rms, method=z.attrs["method"])
+    return dataset("fit", "fit", [*parts, size])
 
 
 def _coefficients(result: Fit) -> xr.Dataset:

@@ -12,6 +12,7 @@ from .._support import checks
 from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import listing, warn
 from .._support.types import Array, Seed
+from ..drives.drive import Design, with_design
 from ..fitting.maxent import fit
 from ..networks.parameters import stimulus_array
 from ..spikes.raster import as_raster
@@ -33,16 +34,18 @@ def cross_validate(
     """Each model's log-likelihood on data that it was not fitted to.
 
     A fold is a run of whole trials, or a contiguous stretch if there are fewer trials than folds.
-    Every model is scored on the same bins.
+    If a drive has conditions, each fold takes its share of each. Every model is scored on the same
+    bins. Slow fields say nothing of held-out data, which get their average.
 
     Parameters
     ----------
     raster
         The data.
     models
-        A dict from name to model, or a list. Each is a family's name; a pair (family, memory); a
-        dict of arguments of `fit`; a function from a raster to a fit, such as
-        ``lambda data: gb.GLM.fit(data, 3)``; or a `Gibbs` or network to score as it is.
+        A dict from name to model, or a list. Each is a family's name; a tuple (family, memory) or
+        (family, memory, drive); a dict of arguments of `fit`; a function from a raster to a fit,
+        such as ``lambda data: gb.GLM.fit(data, 3)``; or a model to score as it is. A drive's
+        conditions and covariates are those of the whole raster, and are cut with it.
     n_folds
         How many.
     stimulus
@@ -76,10 +79,13 @@ def cross_validate(
         if stimulus is None
         else stimulus_array(stimulus, raster.sizes.get("trial", 1), raster.sizes["time"], None)
     )
-    folds, rng = np.array_split(np.arange(raster.sizes[dim]), n_folds), np.random.default_rng(seed)
+    specs = [_resolved(spec, raster) for spec in named.values()]
+    designs = [spec["drive"] for spec in specs if isinstance(spec, dict) and spec.get("drive")]
+    fold_of, rng = _folds(raster, dim, n_folds, designs), np.random.default_rng(seed)
+    folds = [np.flatnonzero(fold_of == fold) for fold in range(n_folds)]
     tasks = [
         partial(_held_out, raster, given, dim, fold, spec, int(rng.integers(2**62)))
-        for spec in named.values()
+        for spec in specs
         for fold in folds
     ]
     outcomes = run_all(tasks, executor, "Cross-validating", progress)
@@ -96,7 +102,6 @@ def cross_validate(
             f"Every model failed on some fold: {next(d.error for d in outcomes if d.error)}"
         )
     logs[failed] = np.nan
-    fold_of = np.repeat(np.arange(n_folds), [*map(len, folds)])
     fold_of = np.broadcast_to(
         fold_of[:, None] if dim == "trial" else fold_of, logs.shape[1:]
     ).ravel()
@@ -183,9 +188,35 @@ def _table(
 
 
 def _name(spec: Any) -> str:
-    if isinstance(spec, tuple) and len(spec) == 2:
-        return f"{spec[0]}, memory {spec[1]}"
+    if isinstance(spec, tuple) and len(spec) in (2, 3):
+        return ", ".join([f"{spec[0]}, memory {spec[1]}", *map(repr, spec[2:])])
     return spec if isinstance(spec, str) else getattr(spec, "__name__", repr(spec))
+
+
+def _resolved(spec: Any, raster: xr.DataArray) -> Any:
+    """A family as arguments of `fit`, with its drive laid on the raster; anything else as it is."""
+    if isinstance(spec, str | tuple):
+        values = (spec,) if isinstance(spec, str) else spec
+        if len(values) > 3:
+            raise ValueError(f"A model is (family, memory) or (family, memory, drive), got {spec}.")
+        spec = dict(zip(("constraints", "memory", "drive"), values, strict=False))
+    return with_design(spec, raster) if isinstance(spec, dict) else spec
+
+
+def _folds(raster: xr.DataArray, dim: str, n_folds: int, designs: list[Design]) -> Array:
+    """The fold of each trial, or of each bin."""
+    count = raster.sizes[dim]
+    if dim == "time" and any(design.repeated for design in designs):
+        raise ValueError(
+            f"Repeated fields can only be tested on whole trials, and n_folds={n_folds} is more "
+            f"than the raster's {raster.sizes['trial']}. Lower n_folds."
+        )
+    labels = [design.conditions for design in designs if design.conditions is not None]
+    if dim == "time" or not labels:
+        return np.repeat(np.arange(n_folds), [*map(len, np.array_split(range(count), n_folds))])
+    result = np.empty(count, int)
+    result[np.lexsort(labels)] = np.arange(count) % n_folds
+    return result
 
 
 def _held_out(
@@ -196,22 +227,17 @@ def _held_out(
     def part(index: Array) -> list[Any]:
         if stimulus is None:
             return [raster.isel({dim: index})]
-        cut = (
-            stimulus[:, index]
-            if dim == "time"
-            else stimulus[index]
-            if len(stimulus) > 1
-            else stimulus
-        )
+        shared = dim == "trial" and len(stimulus) == 1
+        cut = stimulus if shared else stimulus.take(index, axis=int(dim == "time"))
         return [raster.isel({dim: index}), cut[0, :, 0] if cut.shape[::2] == (1, 1) else cut]
 
-    training, testing = part(np.delete(np.arange(raster.sizes[dim]), fold)), part(fold)
-    if isinstance(spec, str | tuple | dict):
-        pair: Any = (spec, 0) if isinstance(spec, str) else spec
-        options: dict[str, Any] = (
-            spec if isinstance(spec, dict) else {"constraints": pair[0], "memory": pair[1]}
-        )
-        result = fit(training[0], **dict[str, Any](seed=seed) | options)
+    kept = np.delete(np.arange(raster.sizes[dim]), fold)
+    training, testing = part(kept), part(fold)
+    if isinstance(spec, dict):
+        if (design := spec.get("drive")) is not None:
+            spec, held = spec | {"drive": design.take(dim, kept)}, design.take(dim, fold)
+            testing = [held.labelled(testing[0]), held.covariates]
+        result = fit(training[0], **dict[str, Any](seed=seed) | spec)
     else:
         result = spec(*training) if callable(spec) else spec
     windows, logs, shared = scores(as_model(result), testing[0], 0, *testing[1:])

@@ -2,11 +2,19 @@
 
 from ._networks import chain_network, mapping_network
 from ._salamander import salamander_retina
-from ._simulated import shared_drive, simulated_retina, simulated_retina_model
+from ._simulated import (
+    driven_retina,
+    driven_retina_model,
+    shared_drive,
+    simulated_retina,
+    simulated_retina_model,
+)
 from ._two_neurons import two_neuron_formulas
 
 __all__ = [
     "chain_network",
+    "driven_retina",
+    "driven_retina_model",
     "mapping_network",
     "salamander_retina",
     "shared_drive",

@@ -1,15 +1,17 @@
-"""A simulated retina whose couplings are known."""
+"""Simulated cells whose couplings are known."""
 
 import numpy as np
 import xarray as xr
 from scipy.special import expit
 
 from .._support import checks
-from .._support.types import Seed
+from .._support.types import Array, Seed
+from ..measures.driven import DrivenGibbs
 from ..measures.gibbs import Gibbs
 from ..spikes.raster import build, requested
 
 _N_CELLS = 10
+_FLICKER_SEED = 1  # the stimulus is part of the model, and the same for any trials
 
 
 def simulated_retina_model() -> Gibbs:
@@ -52,7 +54,7 @@ def shared_drive(
     """
     n_bins, _ = requested(n_bins, None, checks.integer("n_neurons", n_neurons, 1), 9)
     rng = np.random.default_rng(seed)
-    drive = np.convolve(rng.normal(size=n_bins + 99), 0.6 * 0.8 ** np.arange(100), "valid")
+    drive = _smooth_noise(n_bins, rng)
     fired = (
         rng.random((n_bins, n_neurons))
         < expit(checks.number("strength", strength) * drive - 3.6)[:, None]
@@ -64,3 +66,39 @@ def shared_drive(
         long_name="simulated spikes",
         method="monte-carlo",
     )
+
+
+def driven_retina_model() -> DrivenGibbs:
+    """The driven model with memory 1 from which `driven_retina` is drawn.
+
+    Eight cells watch the same 10 s of flicker, in 20 ms bins. Cells 0 to 4 like light, and cells 5
+    to 7 dark; the odd ones answer a bin later. Only four pairs are coupled: 0 and 1 fire together
+    (J = 0.8 at lag 0), 2 excites 3 and 4 excites 5 (J = 0.9 at lag 1), and 6 inhibits 7
+    (J = −1). Cells 0 and 4 are refractory (J = −1 onto themselves).
+    """
+    cells, n_bins = np.arange(8), 500
+    light = _smooth_noise(n_bins + 1, np.random.default_rng(_FLICKER_SEED))
+    seen = light[np.arange(n_bins)[:, None] + 1 - cells % 2]
+    fields = np.where(cells < 5, 1.5, -1.5) * seen - 3 + 0.3 * np.cos(2.0 * cells)
+    couplings = np.zeros((8, 8, 2))
+    couplings[[0, 1], [1, 0], 0] = 0.8
+    couplings[[3, 5, 7, 0, 4], [2, 4, 6, 0, 4], 1] = 0.9, 0.9, -1, -1, -1
+    like = build(np.zeros(fields.shape, np.uint8), cells.tolist(), 0.02)
+    return Gibbs.ising(np.zeros(8), couplings).driven(like.copy(data=fields))
+
+
+def driven_retina(n_trials: int = 100, seed: Seed = 0) -> xr.DataArray:
+    """Simulated spikes of eight cells under a repeated stimulus, drawn from `driven_retina_model`.
+
+    Examples
+    --------
+    >>> dict(gb.datasets.driven_retina().sizes)
+    {'trial': 100, 'time': 500, 'neuron': 8}
+    """
+    drawn = driven_retina_model().sample(n_trials, seed)
+    return drawn.assign_attrs(source="simulated retina under a repeated stimulus")
+
+
+def _smooth_noise(n_bins: int, rng: np.random.Generator) -> Array:
+    """Gaussian, with unit variance and a correlation of 0.8 from bin to bin."""
+    return np.convolve(rng.normal(size=n_bins + 99), 0.6 * 0.8 ** np.arange(100), "valid")

@@ -1,4 +1,4 @@
-"""Choosing an engine for a potential."""
+"""Choosing an engine, for a stationary measure or a driven one."""
 
 from functools import partial
 from typing import NamedTuple
@@ -9,9 +9,14 @@ from .._support import checks
 from .._support import memory as guard
 from .._support.types import Seed
 from ..potentials import tables
+from ..potentials.driven import Driven, DrivenPotential
 from ..potentials.potential import Potential
 from ..potentials.sparse import SparsePotential
-from .protocol import PotentialEngine
+from .driven import exact
+from .driven.heat_bath import HeatBathEngine
+from .driven.independent import IndependentEngine
+from .driven.simulation import SimulationEngine
+from .protocol import DrivenEngine, PotentialEngine
 from .sampling.engine import SamplingEngine
 from .split import sums
 from .split.engine import SplitEngine
@@ -19,6 +24,7 @@ from .table.engine import TableEngine
 
 METHODS = ("auto", "exact", "monte-carlo")
 SPLIT_FROM_BITS = 21  # below this the table is as fast, and answers everything itself
+EXACT_DRIVEN_WORK = 4e9  # a pass of a few seconds
 
 
 class Settings(NamedTuple):
@@ -30,11 +36,23 @@ class Settings(NamedTuple):
 
     @classmethod
     def checked(cls, method: str, n_bins: int, seed: Seed) -> "Settings":
-        """From a user's arguments. A generator gives the one number that a model keeps."""
-        if not isinstance(seed, int | np.integer):
-            seed = int(np.random.default_rng(seed).integers(2**62))
+        """From a user's arguments."""
         method = checks.choice("method", method, METHODS)
-        return cls(method, checks.integer("n_bins", n_bins, 1000), int(seed))
+        return cls(method, checks.integer("n_bins", n_bins, 1000), _number(seed))
+
+
+class DrivenSettings(NamedTuple):
+    """See `DrivenGibbs.using`."""
+
+    method: str = "auto"
+    n_trials: int | None = None
+    seed: int = 0
+
+    @classmethod
+    def checked(cls, method: str, n_trials: int | None, seed: Seed) -> "DrivenSettings":
+        """From a user's arguments."""
+        count = None if n_trials is None else checks.integer("n_trials", n_trials, 4)
+        return cls(checks.choice("method", method, METHODS), count, _number(seed))
 
 
 def choose(potential: Potential, settings: Settings, splitting: bool = True) -> PotentialEngine:
@@ -57,6 +75,22 @@ def choose(potential: Potential, settings: Settings, splitting: bool = True) -> 
     return sampling()
 
 
+def choose_driven(driven: Driven, settings: DrivenSettings, closed: bool = True) -> DrivenEngine:
+    """Closed forms if there are no couplings; exact passes if they are quick; else Monte Carlo."""
+    if settings.method != "monte-carlo":
+        if closed and isinstance(driven, DrivenPotential) and _is_independent(driven.potential):
+            return IndependentEngine(driven, partial(choose_driven, driven, settings, False))
+        if settings.method == "exact" or (
+            tables.holds(len(driven.neurons), driven.memory)
+            and exact.work(driven) <= EXACT_DRIVEN_WORK
+            and guard.fits(exact.n_bytes(driven))
+        ):
+            return exact.ExactEngine(driven)
+    if isinstance(driven, DrivenPotential):
+        return HeatBathEngine(driven, settings.n_trials, settings.seed)
+    return SimulationEngine(driven, settings.n_trials, settings.seed)
+
+
 def splits(n_neurons: int, memory: int, asked: bool) -> bool:
     """Whether split sums take a pairwise model of this size."""
     covered = sums.covers(n_neurons, memory, asked)
@@ -69,3 +103,13 @@ def _is_pairwise(potential: Potential) -> bool:
         and bool(np.isfinite(potential.values).all())
         and potential.features.is_pairwise
     )
+
+
+def _is_independent(potential: Potential) -> bool:
+    return potential.is_canonical_pairwise and not potential.fields_and_couplings()[1].any()
+
+
+def _number(seed: Seed) -> int:
+    """The one number that a model keeps, even of a generator."""
+    given = isinstance(seed, int | np.integer)
+    return int(seed if given else np.random.default_rng(seed).integers(2**62))  # type: ignore[arg-type]

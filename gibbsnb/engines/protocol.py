@@ -46,3 +46,36 @@ class PotentialEngine(Engine, Protocol):
 
     def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator, show: bool) -> Array:
         """Independent stationary trials, as [trial, time, neuron]."""
+
+
+class DrivenEngine(Protocol):
+    """The same questions of a driven measure. Answers are led by its courses, and `stderr` too."""
+
+    name: str
+
+    def rates(self) -> Estimate:
+        """As [course, time, neuron]."""
+
+    def means(self, features: Features) -> Estimate:
+        """As [course, time, observable]."""
+
+    def synchrony(self) -> Estimate:
+        """The expected number of bins with K spikes, as [course, K]."""
+
+    def noise_covariance(self, max_lag: int) -> Estimate:
+        """The sum over time of cov(ω_post(t), ω_pre(t − lag)), as [course, post, pre, lag]."""
+
+    def log_partition(self) -> Estimate:
+        """log Z of each course."""
+
+    def entropy(self) -> Estimate:
+        """That of a whole trial of each course."""
+
+    def log_probabilities(self, spikes: Array, courses: Array) -> Estimate:
+        """Terms over [trial, time] that add up to each trial's log-probability in its course.
+
+        `stderr` is that of each course's normalisation.
+        """
+
+    def sample(self, courses: Array, rng: np.random.Generator, show: bool) -> Array:
+        """A trial of each of these courses, as [trial, time, neuron]."""

@@ -1,5 +1,6 @@
 """Choosing a method for a problem: the first that offers to take it."""
 
+from .driven.method import Driven
 from .method import Method
 from .problem import Problem
 from .stationary.exact import Exact
@@ -7,7 +8,7 @@ from .stationary.monte_carlo import MonteCarlo
 from .stationary.pseudo_likelihood import PseudoLikelihood
 
 NAMES = ("auto", "exact", "monte-carlo", "pseudo-likelihood")
-_METHODS: tuple[type[Method], ...] = (Exact, PseudoLikelihood, MonteCarlo)
+_METHODS: tuple[type[Method], ...] = (Driven, Exact, PseudoLikelihood, MonteCarlo)
 
 
 def choose(problem: Problem) -> Method:

@@ -16,6 +16,8 @@ from .._support import checks
 from .._support.messages import warn
 from .._support.progress import Progress
 from .._support.types import Seed
+from ..drives.drive import Drive, as_drive
+from ..measures.driven import DrivenGibbs
 from ..measures.gibbs import Gibbs
 from ..observables.observable import Observable
 from ..spikes.raster import as_raster, neurons_of
@@ -23,17 +25,22 @@ from . import choice
 from .problem import Constraints, Problem
 from .result import Fit
 
+_PRIOR_SD = 10.0
+# What a drive leaves is weak, and most pairs are rare: a wide prior fills the model with noise.
+_DRIVEN_PRIOR_SD = 1.0
+
 
 def fit(
     raster: xr.DataArray,
     constraints: str | Sequence[Observable] = "pairwise",
     memory: int = 0,
     method: str = "auto",
-    prior_sd: float = 10.0,
+    prior_sd: float | None = None,
     seed: Seed = None,
     *,
+    drive: Drive | None = None,
     grammar: bool = False,
-    start: Gibbs | Fit | None = None,
+    start: Gibbs | DrivenGibbs | Fit | None = None,
     max_iterations: int | None = None,
     tolerance: float | None = None,
     progress: bool = True,
@@ -63,9 +70,16 @@ def fit(
         - "pseudo-likelihood": quick, but it matches the averages only if the model is right.
     prior_sd
         The standard deviation of a Gaussian prior on each coefficient. The default moves a
-        count by about 0.05 events, and keeps a pair that never fires together finite.
+        count by about 0.05 events, and keeps a pair that never fires together finite. It is 10, or
+        1 with a drive, which leaves couplings that are weak and pairs that are rare.
     seed
         For Monte Carlo. It gives the same fit on any number of threads.
+    drive
+        What else moves the neurons, from `gb.drives`: a repeated stimulus, a slow drift, measured
+        covariates, or a sum of those. The fields then change in time, the couplings hold only what
+        the drive does not explain, and the model is a `DrivenGibbs`. `constraints` must be
+        "independent", "ising", "pairwise" or a list of pairs. Without a drive, a raster that is
+        locked to its trials, or that drifts, gets a warning.
     grammar
         Forbid every block of `memory` + 1 bins that the raster never shows. It needs N(D+1) ≤ 26.
     start
@@ -76,7 +90,8 @@ def fit(
     tolerance
         A fit that is not exact has converged if fresh chains, from silent, dense and data starts,
         each give a root-mean-square z of at most this. The default is 1, or 1.5 with memory, where
-        bursts make the chains themselves noisier.
+        bursts make the chains themselves noisier. With a drive it is the couplings' rms distance
+        from their optimum, in standard errors, and the default is 0.5.
     progress
         Whether a slow fit shows a bar.
 
@@ -91,11 +106,13 @@ def fit(
     problem = Problem(
         raster=raster,
         method=checks.choice("method", method, choice.NAMES),
-        prior_sd=checks.positive("prior_sd", prior_sd),
+        prior_sd=checks.optional(checks.positive, "prior_sd", prior_sd)
+        or (_PRIOR_SD if drive is None else _DRIVEN_PRIOR_SD),
         max_iterations=checks.optional(checks.integer, "max_iterations", max_iterations),
         tolerance=checks.optional(checks.positive, "tolerance", tolerance),
         constraints=Constraints(constraints, neurons_of(raster), memory),
         seed=seed,
+        drive=None if drive is None else as_drive(drive),
         grammar=grammar,
         start=start.model if isinstance(start, Fit) else start,
     )
@@ -114,5 +131,5 @@ def fit(
         found.summary,
         settings | found.settings,
         found.message,
-        raster,
+        found.raster,
     )

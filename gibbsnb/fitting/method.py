@@ -21,6 +21,7 @@ class Solution(NamedTuple):
     converged: bool
     message: str
     settings: dict[str, Any]
+    raster: xr.DataArray
 
 
 class Method(Protocol):

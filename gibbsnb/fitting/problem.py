@@ -12,6 +12,7 @@ import xarray as xr
 from .._support import checks
 from .._support.messages import listing, warn
 from .._support.types import Label, Seed
+from ..drives.drive import Drive
 from ..observables import families
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list
@@ -56,6 +57,7 @@ class Problem:
     method: str
     prior_sd: float
     seed: Seed
+    drive: Drive | None
     grammar: bool
     start: Any
     max_iterations: int | None

@@ -1,6 +1,6 @@
 """What a maximum-entropy fit gives back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from types import MappingProxyType
 from typing import Any
@@ -8,11 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._support import checks
 from .._support.labelled import dataset, labelled
 from .._support.messages import html_table, listing
-from .._support.types import Array
+from .._support.types import Array, Label
+from ..measures.driven import DrivenGibbs, parts_of
+from ..measures.fields import Fields
 from ..measures.gibbs import Gibbs
-from ..observables.terms import Term
+from ..observables.families import pair_labels
+from ..observables.terms import event_label
+from . import significance
 
 _COLUMNS = {
     "coefficient": "coefficient",
@@ -28,7 +33,7 @@ class Fit:
 
     def __init__(
         self,
-        model: Gibbs,
+        model: Gibbs | DrivenGibbs,
         converged: bool,
         summary: xr.Dataset,
         settings: Mapping[str, Any],
@@ -39,8 +44,8 @@ class Fit:
         self._settings, self._message, self._raster = dict(settings), message, raster
 
     @property
-    def model(self) -> Gibbs:
-        """The fitted measure."""
+    def model(self) -> Any:
+        """The fitted measure: a `Gibbs`, or with a drive a `DrivenGibbs`."""
         return self._model
 
     @property
@@ -69,27 +74,110 @@ class Fit:
 
         `stderr` holds even if the model is wrong, and allows for correlation in time. Averages
         given to `fit_averages` have no sampling error, so there `stderr` and `z` are NaN.
+
+        With a drive it lists the couplings and the filters' values, and the averages are those
+        given each neuron's count in each bin or window. The fields are on the model.
         """
         return self._summary.copy(deep=True)
 
     @property
     def coupling_errors(self) -> xr.DataArray:
         """`stderr` laid out as ``model.couplings`` is; NaN for a pair that was no constraint."""
-        couplings, errors = self.model.couplings, self._summary["stderr"].to_series()
-        labels = [
-            Term(frozenset({(post, 0), (pre, lag)})).label() if lag or post != pre else ""
-            for post, pre, lag in product(
-                *(couplings[dim].values.tolist() for dim in couplings.dims)
+        described = {"long_name": "standard error of the coupling"}
+        errors = self.model.couplings.copy(data=self._by_pair(self._summary["stderr"]))
+        return errors.rename("coupling_errors").assign_attrs(described)
+
+    @property
+    def filters(self) -> xr.DataArray:
+        """With `drives.Stimulus`: what a unit of each `feature` adds to a field, `lag` bins later.
+
+        It is over `neuron, feature, lag`, with `stderr`.
+        """
+        law = parts_of(self.model)[0] if isinstance(self.model, DrivenGibbs) else None
+        if not isinstance(law, Fields) or law.filters is None or law.features is None:
+            raise ValueError(
+                "This fit has no filters: they come with drive=gb.drives.Stimulus(...)."
+            )
+        features, lags = law.features.tolist(), range(law.filters.shape[2])
+        labels = filter_labels(self.model.neurons, *zip(*product(features, lags), strict=True))
+        errors = self._summary["stderr"].to_series().reindex(labels, fill_value=0.0)
+        axes = {"neuron": self.model.neurons, "feature": features, "lag": lags}
+        stderr, method = errors.to_numpy(copy=True).reshape(law.filters.shape), self.method
+        return labelled(
+            "filters", "filter", "1", law.filters.copy(), axes, method=method, stderr=stderr
+        )
+
+    def coupling_test(self, fdr: float = 0.05) -> xr.Dataset:
+        """Which couplings differ from 0, at a false discovery rate.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `post, pre, lag`: `coupling`, `stderr`, their ratio `z`, the two-sided `p`, and
+            `significant`. `p` allows for the skew of a count, so it holds for pairs that rarely
+            fire together. A pair at lag 0 is one test, shown on both sides of the diagonal. A
+            neuron's couplings to its own past are nearly always real, so they are a family of
+            their own, and make it no easier for the others to pass. A pair that was no constraint
+            has NaN.
+        """
+        if not 0 < checks.number("fdr", fdr) < 1:
+            raise ValueError(f"fdr must lie between 0 and 1, such as 0.05, got {fdr}.")
+        if self._raster is None:
+            raise ValueError("A fit to given averages has no sampling error, so nothing to test.")
+        couplings, errors = self.model.couplings, self.coupling_errors
+        post, pre, lag = np.indices(couplings.shape)
+        tested = (
+            np.isfinite(errors.values) & np.isfinite(couplings.values) & ((lag > 0) | (post < pre))
+        )
+        if not tested.any():
+            cause = "it was interrupted" if not self.converged else "no constraint is a pair"
+            raise ValueError(f"This fit has no couplings with standard errors to test: {cause}.")
+        if "skewness" in self._summary.coords:
+            skewness = self._by_pair(self._summary["skewness"])
+        else:
+            bias = 1 - 2 * self._raster.values.reshape(-1, len(couplings)).mean(axis=0)
+            skewness = bias[post] * bias[pre]
+        p, significant = np.full(couplings.shape, np.nan), np.zeros(couplings.shape, bool)
+        p[tested] = significance.p_values(
+            couplings.values[tested],
+            errors.values[tested],
+            skewness[tested],
+            self._settings["prior_sd"],
+        )
+        significant[tested] = significance.discoveries(p[tested], (post == pre)[tested], fdr)
+        p[..., 0] = np.fmin(p[..., 0], p[..., 0].T)
+        significant[..., 0] |= significant[..., 0].T.copy()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = couplings.values / errors.values
+        axes = {str(dim): couplings[dim].values for dim in couplings.dims}
+        parts = [
+            labelled(name, long_name, "1", values, axes, method="empirical")
+            for name, long_name, values in (
+                ("coupling", "coupling", couplings.values),
+                ("stderr", "standard error of the coupling", errors.values),
+                ("z", "coupling / standard error", z),
+                ("p", "p-value", p),
+                ("significant", "significant", significant),
             )
         ]
-        values = errors.reindex(labels).to_numpy(copy=True).reshape(couplings.shape)
-        described = {"long_name": "standard error of the coupling"}
-        return couplings.copy(data=values).rename("coupling_errors").assign_attrs(described)
+        attrs: dict[str, Any] = {
+            "method": "empirical",
+            "fdr": float(fdr),
+            "n_tests": int(tested.sum()),
+        }
+        return dataset("coupling_test", "test of the couplings", parts, **attrs)
 
     @property
     def raster(self) -> xr.DataArray | None:
         """The data that were fitted, if there were any."""
         return None if self._raster is None else self._raster.copy()
+
+    def _by_pair(self, column: xr.DataArray) -> Array:
+        """A column of the summary over [post, pre, lag]; NaN for a pair that was no constraint."""
+        neurons, lags = self.model.neurons, range(self.model.memory + 1)
+        labels = pair_labels(neurons, *np.indices((len(neurons), len(neurons), len(lags))))
+        found = column.to_series().reindex(labels.ravel())
+        return found.to_numpy(copy=True).reshape(labels.shape)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
@@ -100,10 +188,17 @@ class Fit:
             "neurons": listing(self.model.neurons),
             "constraints": f"{self._settings['constraints']} ({self._summary.sizes['monomial']:,})",
             "memory": self.model.memory,
+            **({"drive": self._settings["drive"]} if "drive" in self._settings else {}),
             "method": self.method,
             "converged": f"{'yes' if self.converged else 'NO'}. {self.message}",
         }
         return html_table("Fit", rows)
+
+
+def filter_labels(neurons: Sequence[Label], features: Sequence[Any], lags: Sequence[int]) -> Array:
+    """Such as `3(t)*x[speed](t-2)`, for each neuron and then each feature with its lag."""
+    signals = [event_label((f"x[{name}]", lag)) for name, lag in zip(features, lags, strict=True)]
+    return np.array([f"{neuron}(t)*{signal}" for neuron in neurons for signal in signals], str)
 
 
 def summarise(labels: Array, coords: dict[str, Any], method: str, **columns: Array) -> xr.Dataset:

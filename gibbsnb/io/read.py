@@ -25,7 +25,7 @@ from ..spikes.raster import as_raster, build, neurons_of
 from ..spikes.times import PER_SECOND, SpikeTimes, ticks_per_second, unit_in, warn_unless_seconds
 from . import containers, nwb, phy, search, text, text_raster
 from .found import Options, OtherKindError, Times
-from .store import FORMAT_KEY, load
+from .store.files import FORMAT_KEY, load
 
 PathLike = str | os.PathLike[str]
 _UNIT_FILES = re.compile(

@@ -176,7 +176,7 @@ def run(
                     _tally(spikes, t, chances, fired, sums)
                     sums.by_count[counts[t]] += weight
                     for term in range(len(model.weights)):
-                        sums.weights[term] += weight * _holds(model, spikes, term, t)
+                        sums.weights[term] += weight * holds(model, spikes, term, t)
             if snapshots.size:
                 for t in range(n_bins):
                     for i in range(n):
@@ -256,7 +256,8 @@ def _load(model: Model, spikes: Array, local: Array, counts: Array) -> None:
 
 
 @inner
-def _holds(model: Model, spikes: Array, term: int, end: int) -> bool:
+def holds(model: Model, spikes: Array, term: int, end: int) -> bool:
+    """Whether a general term is 1 on the window that ends at a bin."""
     for group in range(model.first_group[term], model.first_group[term + 1]):
         count = 0
         for entry in range(model.first_site[group], model.first_site[group + 1]):
@@ -276,7 +277,7 @@ def _general_field(
         spikes[t, i] = value
         for use in range(model.first_use[i], model.first_use[i + 1]):
             term, end = model.uses[use, 0], t + model.uses[use, 1]
-            if _holds(model, spikes, term, end - len(spikes) * (end >= len(spikes))):
+            if holds(model, spikes, term, end - len(spikes) * (end >= len(spikes))):
                 field += (2 * value - 1) * model.weights[term]
                 if share:
                     slopes[term] += (2 * value - 1) * share
@@ -341,5 +342,5 @@ def _energy(
                 energy += (local[t, i] + model.fields[i]) / 2
                 plain += reference[i]
         for term in range(len(model.weights)):
-            energy += model.weights[term] * _holds(model, spikes, term, t)
+            energy += model.weights[term] * holds(model, spikes, term, t)
     out[0], out[1], out[2] = energy, plain, total

@@ -1,14 +1,18 @@
 """The empirical measure of a recording (thesis §2.4.1.1)."""
 
+from typing import Any
+
 import xarray as xr
 
 from .._support import checks
 from .._support.labelled import NATS
 from .._support.messages import html_table, listing
 from .._support.types import Label
-from ..engines.counting import information
+from ..engines.counting import information, repeats
 from ..engines.counting.engine import CountingEngine
 from ..spikes.raster import as_raster, neurons_of
+from ..spikes.timeline import Timeline
+from ..spikes.trials import condition_labels, repeats_of
 from .measure import Measure
 
 
@@ -66,6 +70,21 @@ class Empirical(Measure):
         return self._label(
             "entropy_production", "entropy production", NATS, estimate, memory=windows.memory
         )
+
+    def noise_covariance(self, max_lag: int, conditions: Any = None) -> xr.DataArray:
+        """cov(ω_post(t), ω_pre(t − lag)) across repeated trials, over `post, pre, lag`.
+
+        It is the covariance left once each neuron's PSTH is taken away, as a mean over t.
+        `conditions` is a label per trial, by default the raster's coordinate `condition`; each
+        condition has its own PSTH.
+        """
+        raster, max_lag = self._counting.raster, checks.integer("max_lag", max_lag)
+        timeline = Timeline.of(raster)
+        groups = repeats_of(raster, condition_labels(raster, conditions), "The noise covariance")
+        repeats.pairs_of_bins(timeline, max_lag)
+        estimate = repeats.noise_covariance(raster.values, groups, timeline, max_lag)
+        axes = {"post": self.neurons, "pre": self.neurons, "lag": range(max_lag + 1)}
+        return self._label("noise_covariance", "noise covariance", "1", estimate, axes)
 
     def __repr__(self) -> str:
         return f"Empirical({len(self.neurons)} neurons, {self._n_bins:,} bins)"

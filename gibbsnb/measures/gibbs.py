@@ -32,6 +32,8 @@ from ..potentials.potential import Potential
 from ..potentials.sparse import SparsePotential
 from ..spikes import raster as rasters
 from . import constructors
+from .driven import DrivenGibbs
+from .fields import Fields
 from .fluctuations import Fluctuating
 from .likelihood import mean_log_likelihood
 
@@ -181,6 +183,15 @@ class Gibbs(Fluctuating):
     def canonical(self) -> "Gibbs":
         """The same measure from the fewest terms: monomials with a spike in the newest bin."""
         return Gibbs._of(self._potential.canonical(), self._settings)
+
+    def driven(self, fields: ArrayLike) -> DrivenGibbs:
+        """This potential on trials, with further `fields` that change in time.
+
+        They are over `(time, neuron)`, perhaps led by `trial` or `condition`. A DataArray keeps
+        its times, and neurons that it leaves out get no further field.
+        """
+        settings = choice.DrivenSettings(self._settings.method, seed=self._settings.seed)
+        return DrivenGibbs(Fields.given(self._potential, fields), settings)
 
     def pressure(self) -> xr.DataArray:
         """P = log s, the free energy per bin; without memory, log Z."""

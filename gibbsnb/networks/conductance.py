@@ -384,11 +384,14 @@ class ConductanceIF(IntegrateAndFire):
             )
         return self._circuit.moments(spikes.copy(), NO_INPUT).scores(spikes)
 
-    def _history_logs(self, histories: Array) -> Array:
+    def _history_logs(self, histories: Array, inputs: Array = NO_INPUT) -> Array:
         circuit, step = self._gaussian(), len(histories) if self._circuit.joined else 2**14
         padded = np.pad(histories, [(0, 0), (0, 1), (0, 0)])
+        given = np.pad(inputs, [(0, 0), (0, 1), (0, 0)])
         parts = [
-            circuit.moments(padded[i : i + step], NO_INPUT).last_logs()
+            circuit.moments(
+                padded[i : i + step], given[i : i + step] if inputs.size else inputs
+            ).last_logs()
             for i in range(0, len(padded), step)
         ]
         return np.concatenate(parts, axis=-1)

@@ -19,6 +19,7 @@ from . import glm_fit
 from .links import LINKS
 from .parameters import Parameter, in_order, per_neuron, square
 from .result import NetworkFit
+from .runaway import warn_if_running_away
 from .wired import Linked
 
 
@@ -94,6 +95,8 @@ class GLM(Linked):
     ) -> NetworkFit:
         """Fit by maximum likelihood, with standard errors from its curvature.
 
+        It then simulates the model, and warns if that runs away to rates far above the data's.
+
         Parameters
         ----------
         raster
@@ -122,6 +125,8 @@ class GLM(Linked):
             design, function, ridge, neurons_of(raster), progress
         )
         model = cls(**values, link=link, neurons=neurons_of(raster))
+        if design.memory:
+            warn_if_running_away(model, design.rates, raster, stimulus)
         settings = {
             "memory": design.memory,
             "stimulus_memory": design.stimulus_memory,

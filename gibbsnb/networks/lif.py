@@ -253,8 +253,10 @@ class LIF(Wired, IntegrateAndFire):
             self._require_noise(), self.law == "exact", spikes, NO_INPUT, True
         )
 
-    def _history_logs(self, histories: Array) -> Array:
-        return segments.after_histories(self._require_noise(), self.law == "exact", histories)
+    def _history_logs(self, histories: Array, inputs: Array = NO_INPUT) -> Array:
+        return segments.after_histories(
+            self._require_noise(), self.law == "exact", histories, inputs
+        )
 
     def _require_noise(self) -> bins.Wiring:
         if not self._wiring.noise.all():

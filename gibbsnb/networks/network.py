@@ -13,12 +13,14 @@ from .._support.labelled import dataset
 from .._support.messages import html_table, listing
 from .._support.progress import Progress, track
 from .._support.types import Array, Label, Seed
+from ..measures.driven import DrivenGibbs
 from ..measures.gibbs import Gibbs
 from ..measures.likelihood import mean_log_likelihood
 from ..observables.observable import Observable
 from ..spikes import raster as rasters
 from ..spikes.windows import Windows
 from . import mapping
+from .driven import Stimulated
 from .noise import Noise
 from .parameters import Parameter, stimulus_array
 
@@ -121,6 +123,27 @@ class Network(ABC):
             mapping.low_degrees(self._history_logs, self.neurons, memory, degree, progress)
         )
 
+    def driven(self, stimulus: ArrayLike, memory: int) -> DrivenGibbs:
+        """This network's law under a stimulus, with its past cut to `memory` bins.
+
+        It holds at any amplitude, where `predict_response` holds for a weak one. As in `to_gibbs`,
+        each window starts from rest. The bins before the trial are silent, whereas `sample` starts
+        from spontaneous activity: to compare the two, open the stimulus with a few zeros.
+
+        Examples
+        --------
+        >>> network = gb.GLM(-2.0, [[[-3.0]]])
+        >>> network.driven([0, 2, 0, 0], memory=1).rates().values.ravel().round(3)
+        array([0.119, 0.106, 0.452, 0.068])
+        """
+        count = len(stimulus) if np.ndim(stimulus) == 3 else 1  # type: ignore[arg-type]
+        count = getattr(stimulus, "sizes", {}).get("trial", count)
+        given = stimulus_array(stimulus, count, None, self._channels[1])
+        self._history_logs(
+            np.zeros((1, 1, len(self.neurons)), np.uint8)
+        )  # refuses if it has no law
+        return DrivenGibbs(Stimulated(self, given, self._checked_memory(memory)))
+
     def orbit_sum(self, monomial: Observable, memory: int) -> xr.Dataset:
         """One canonical coefficient by the papers' method: a sum along a periodic orbit.
 
@@ -219,8 +242,11 @@ class Network(ABC):
         """The log-probability of what each neuron did; the last axis has length 1 if joint."""
 
     @abstractmethod
-    def _history_logs(self, histories: Array) -> Array:
-        """The next pattern's law as [group, pattern, history]; see `Law`."""
+    def _history_logs(self, histories: Array, inputs: Array = NO_INPUT) -> Array:
+        """The next pattern's law as [group, pattern, history]; see `Law`.
+
+        `inputs` is empty, or holds those of each history's own bins.
+        """
 
     @abstractmethod
     def _scores(self, spikes: Array) -> Array:

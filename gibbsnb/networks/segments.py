@@ -32,10 +32,10 @@ def along_trials(
     return result
 
 
-def after_histories(wiring: Wiring, exact: bool, histories: Array) -> Array:
+def after_histories(wiring: Wiring, exact: bool, histories: Array, stimulus: Array) -> Array:
     """The log-probabilities of silence and of a spike, as [neuron, outcome, history]."""
     count, _, n = histories.shape
-    inputs, logs = _inputs(wiring, histories, np.empty(0)), np.empty((n, 2, count))
+    inputs, logs = _inputs(wiring, histories, stimulus), np.empty((n, 2, count))
     by_neuron = np.ascontiguousarray(histories.transpose(2, 1, 0))
 
     def by_gaussian_law(k: int) -> None:

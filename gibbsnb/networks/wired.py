@@ -71,10 +71,10 @@ class Linked(Wired):
     def _bin_logs(self, spikes: Array, inputs: Array) -> Array:
         return self._link.logs(self._drives(spikes, inputs), spikes)
 
-    def _history_logs(self, histories: Array) -> Array:
+    def _history_logs(self, histories: Array, inputs: Array = NO_INPUT) -> Array:
         state = self._rest(len(histories))
-        self._run(state, bins.GIVEN, NO_INPUT, NO_INPUT, histories, False)
-        drives = state.level - self._wiring.offset
+        self._run(state, bins.GIVEN, inputs, NO_INPUT, histories, False)
+        drives = state.level + state.direct - self._wiring.offset
         return np.array([self._link.logs(drives, fired) for fired in (0, 1)]).transpose(2, 0, 1)
 
     def _scores(self, spikes: Array) -> Array:

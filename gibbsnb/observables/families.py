@@ -1,14 +1,16 @@
 """Lists of canonical monomials, and the named families of constraints."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from math import comb
 
+import numpy as np
+
 from .._support import checks
 from .._support import memory as guard
-from .._support.types import Label
+from .._support.types import Array, Label
 from .observable import Observable, of_term, synchrony
-from .terms import Term
+from .terms import Term, event_label, label_order
 
 FAMILIES = ("independent", "ising", "pairwise", "triplet", "k-pairwise", "full")
 MEMORYLESS = ("independent", "ising")
@@ -58,6 +60,15 @@ def count_monomials(n_neurons: int, degree: int, memory: int) -> int:
     if degree >= sites:
         return 2**sites - 2**past
     return sum(comb(sites, size) - comb(past, size) for size in range(1, degree + 1))
+
+
+def pair_labels(neurons: Sequence[Label], post: Array, pre: Array, lag: Array) -> Array:
+    """The label of ω_post(t) ω_pre(t − lag), for arrays of positions and lags."""
+    lags = range(lag.max(initial=0) + 1)
+    events = np.array([[event_label((name, k)) for k in lags] for name in neurons], object)
+    rank = np.argsort(sorted(range(len(neurons)), key=lambda k: label_order(neurons[k])))
+    first, second = np.where((lag == 0) & (rank[post] > rank[pre]), [pre, post], [post, pre])
+    return (events[first, 0] + "*" + events[second, lag]).astype(str)
 
 
 def size(name: str, n_neurons: int, memory: int) -> int:

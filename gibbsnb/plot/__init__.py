@@ -3,7 +3,7 @@
 from ._blocks import block_probabilities, transition_diagram
 from ._curves import agreement, bars, curves
 from ._matrices import couplings, matrix, susceptibility
-from ._spikes import raster
+from ._spikes import psth, raster
 from ._thermodynamics import comparison, heat_capacity, rate_function
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "curves",
     "heat_capacity",
     "matrix",
+    "psth",
     "raster",
     "rate_function",
     "susceptibility",

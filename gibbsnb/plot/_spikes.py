@@ -2,9 +2,10 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ..spikes.raster import as_raster
+from ..spikes.raster import as_raster, run_starts
 from . import _style as style
 
 
@@ -27,4 +28,28 @@ def raster(spikes: xr.DataArray, ax: Axes | None = None) -> Axes:
     ax.set(xlim=limits.round(9), ylim=(spikes.shape[1] - 0.5, -0.5))
     style.ticks(ax.yaxis, spikes["neuron"].values.tolist())
     ax.set(xlabel=xlabel, ylabel="neuron")
+    return ax
+
+
+def psth(rates: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
+    """Rates over `time, neuron` as an image, with a row per neuron. Gaps in time are grey.
+
+    They may be a driven model's `rates()`, or a raster's ``mean("trial", keep_attrs=True)``.
+    `limit` fixes the top of the colours, so that two such pictures compare.
+    """
+    rates, ax = style.expect(rates, "rates", "neuron", "time"), style.axes(ax, (8.0, 3.0))
+    top = limit or style.round_up(np.nanmax(rates.values))
+    time = rates["time"].values
+    if (np.diff(time) <= np.diff(time) * 0).any():
+        raise ValueError('The rates\' times must rise: sort them with rates.sortby("time").')
+    step = np.diff(time).min() if len(time) > 1 else 1
+    ends = np.flatnonzero(run_starts(rates))[1:]
+    edges = np.insert(np.append(time, time[-1] + step), ends, time[ends - 1] + step)
+    values = np.insert(rates.values.astype(float), ends, np.nan, axis=1)
+    colours = colormaps["Blues"].with_extremes(bad="0.8")
+    rows = np.arange(len(values) + 1) - 0.5
+    ax.pcolormesh(edges, rows, values, cmap=colours, vmin=0, vmax=top, rasterized=True)
+    style.colourbar(ax, "Blues", 0, top, "firing rate (spikes/bin)", capped=limit is not None)
+    style.ticks(ax.yaxis, rates["neuron"].values.tolist())
+    ax.set(ylim=rows[[-1, 0]], xlabel=style.name_of(rates["time"]), ylabel="neuron")
     return ax

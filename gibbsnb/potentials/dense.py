@@ -74,6 +74,10 @@ class DensePotential(Potential):
         terms = map(self._term, self.masks.tolist(), self.whole.tolist())
         return Features([of_term(term) for term in terms], self.neurons)
 
+    @property
+    def is_canonical_pairwise(self) -> bool:
+        return bool((self.degrees() <= 2).all()) and super().is_canonical_pairwise
+
     def table(self) -> Array:
         table = np.zeros(2 ** len(self._events))
         table[self.masks[~self.whole]] = self.values[~self.whole]

@@ -20,7 +20,7 @@ class MonomialList(SparsePotential):
     def __init__(
         self, neurons: tuple[Label, ...], memory: int, sites: Array, values: Array
     ) -> None:
-        self.neurons, self.memory, self.values, self._sites = neurons, memory, values, sites
+        self.neurons, self.memory, self.values, self.site_rows = neurons, memory, values, sites
 
     @classmethod
     def summed(
@@ -37,15 +37,21 @@ class MonomialList(SparsePotential):
     @cached_property
     def features(self) -> Features:
         events = [(neuron, lag) for lag in range(self.memory + 1) for neuron in self.neurons]
-        terms = (Term(frozenset(events[s] for s in row if s >= 0)) for row in self._sites.tolist())
+        terms = (
+            Term(frozenset(events[s] for s in row if s >= 0)) for row in self.site_rows.tolist()
+        )
         return Features([of_term(term) for term in terms], self.neurons)
 
+    @property
+    def is_canonical_pairwise(self) -> bool:
+        return bool(np.isfinite(self.values).all() and (self.site_rows[:, 2:] < 0).all())
+
     def fields_and_couplings(self) -> tuple[Array, Array]:
-        n, degrees = len(self.neurons), (self._sites >= 0).sum(axis=1)
+        n, degrees = len(self.neurons), (self.site_rows >= 0).sum(axis=1)
         fields, couplings = np.zeros(n), np.zeros((n, n, self.memory + 1))
-        fields[self._sites[degrees == 1, 0]] = self.values[degrees == 1]
+        fields[self.site_rows[degrees == 1, 0]] = self.values[degrees == 1]
         if (degrees == 2).any():
-            post, other = self._sites[degrees == 2, :2].T
+            post, other = self.site_rows[degrees == 2, :2].T
             couplings[post, other % n, other // n] = self.values[degrees == 2]
         couplings[:, :, 0] += couplings[:, :, 0].T.copy()
         return fields, couplings

@@ -78,6 +78,13 @@ class Potential(ABC):
         """Each term with its coefficient."""
         return zip(self.features.terms, self.values.tolist(), strict=True)
 
+    @property
+    def is_canonical_pairwise(self) -> bool:
+        """Whether it is just its finite `fields_and_couplings`, at the ends of a trial too."""
+        features = self.features
+        anchored = (len(t.spikes) > 0 and t.spikes[0] < len(self.neurons) for t in features.placed)
+        return bool(np.isfinite(self.values).all()) and features.is_pairwise and all(anchored)
+
     def time_asymmetry(self) -> tuple[Observable, list[Observable]]:
         """The finite part of H less its time reversal, and the reversals that alone are allowed."""
         difference: dict[Term, float] = defaultdict(float)

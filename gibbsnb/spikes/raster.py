@@ -117,13 +117,18 @@ def matching(raster: Any, neurons: tuple[Label, ...]) -> xr.DataArray:
     return raster if present == neurons else raster.sel(neuron=list(neurons))
 
 
+def in_bins(seconds: float, raster: xr.DataArray) -> float:
+    """A length of time in a raster's bins. A raster with no bin width counts in bins already."""
+    return seconds / raster.attrs.get("bin_width", 1)
+
+
 def runs(raster: xr.DataArray) -> list[slice]:
     """The stretches of time that hold no gap."""
     edges = [*np.flatnonzero(run_starts(raster)).tolist(), raster.sizes["time"]]
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def run_starts(raster: xr.DataArray) -> Array:
+def run_starts(raster: xr.DataArray | xr.Dataset) -> Array:
     """For each time of a valid raster, whether it opens a run of consecutive bins."""
     steps = np.diff(raster["time"].values)
     if steps.dtype.kind == "m":
@@ -199,7 +204,8 @@ def _numeric(array: Any) -> Array:
         values = np.asarray(array)
     except ValueError:
         raise ValueError(
-            "The array's rows differ in length. For spike times, use bin_spikes."
+            "The array's rows differ in length. Cut trials of unequal length to the shortest; "
+            "for spike times, use bin_spikes."
         ) from None
     if values.dtype.kind not in "biuf":
         raise ValueError(f"A raster holds the numbers 0 and 1, got values of type {values.dtype}.")

@@ -9,7 +9,7 @@ from ..observables.families import FAMILIES, MEMORYLESS
 from ..spikes.raster import as_raster
 from ._canvas import Panel
 from ._explorer import Explorer, button, menu, offer, slider
-from ._fit_view import BLOCK_BITS, MOSAIC, FitView
+from ._fit_view import BLOCK_BITS, MOSAIC, view_of
 
 _FIRST_NEURONS = 10
 
@@ -21,7 +21,7 @@ class FitExplorer(Explorer):
     ----------
     source
         A `Fit`, or a raster, whose first ten neurons are then fitted pairwise with memory 1.
-        The default is the simulated retina.
+        The default is the simulated retina. A fit with a drive is shown with its PSTHs.
 
     Attributes
     ----------
@@ -44,7 +44,9 @@ class FitExplorer(Explorer):
             "post": menu("second neuron", names, model.neurons[min(1, len(names) - 1)]),
         }
         settings = {}
-        if self._raster is not None:
+        if "drive" in self.fit.settings:
+            controls["length"].layout.display = "none"
+        elif self._raster is not None:
             settings = {
                 "constraints": menu(
                     "family", FAMILIES, family if family in FAMILIES else "pairwise"
@@ -70,7 +72,7 @@ class FitExplorer(Explorer):
         for name in ("pre", "post"):
             offer(self.controls[name], neurons)
         self.controls["length"].max = max(1, min(4, BLOCK_BITS // len(neurons)))
-        self._view = view = self._keep("view", self.fit, lambda: FitView(self.fit))
+        self._view = view = self._keep("view", self.fit, lambda: view_of(self.fit))
         return view.compute(*map(self._value, ("threshold", "length", "pre", "post")))
 
     def _draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
@@ -80,15 +82,5 @@ class FitExplorer(Explorer):
         return f"{self.fit!r}. {self.fit.message}"
 
     def _code(self) -> str:
-        pair = f"gb.spike({self._value('pre')!r}), gb.spike({self._value('post')!r})"
-        data = "" if self._raster is None else ", gb.Empirical(fit.raster)"
-        blocks = len(self.fit.model.neurons) <= BLOCK_BITS
-        return (
-            f"{self._origin}\n"
-            "fit.model.couplings, fit.summary\n"
-            f"for measure in [fit.model{data}]:\n"
-            + f"    measure.block_probabilities({self._value('length')})\n"
-            * blocks
-            + f"    measure.correlation({pair}, max_lag={self._view.max_lag})\n"
-            "    measure.synchrony()"
-        )
+        chosen = map(self._value, ("length", "pre", "post"))
+        return f"{self._origin}\n{self._view.code(*chosen)}"

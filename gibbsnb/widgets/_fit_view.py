@@ -9,6 +9,7 @@ from .. import plot
 from .._support.labelled import dataset
 from .._support.types import Label
 from ..fitting.result import Fit
+from ..measures.driven import DrivenGibbs
 from ..measures.empirical import Empirical
 from ..measures.measure import Measure
 from ..observables.observable import spike
@@ -18,11 +19,17 @@ from ._canvas import Panel
 
 MOSAIC = ("couplings couplings blocks", "rates pair synchrony")
 BLOCK_BITS = 20
+_MOST_POINTS = 1000
 Sides = dict[str, xr.DataArray]
 
 
+def view_of(fit: Fit) -> "FitView | DrivenFitView":
+    """The view that suits a fit's model."""
+    return DrivenFitView(fit) if isinstance(fit.model, DrivenGibbs) else FitView(fit)
+
+
 class FitView:
-    """A fit's couplings and predictions, beside its data if it has any."""
+    """A stationary fit's couplings and predictions, beside its data if it has any."""
 
     def __init__(self, fit: Fit) -> None:
         self._measures: dict[str, Measure] = {"model": fit.model}
@@ -65,6 +72,19 @@ class FitView:
         )
         panels["rates"].show("Rates", plot.bars, self._rates)
 
+    def code(self, length: int, pre: Label, post: Label) -> str:
+        """The calls that give the view."""
+        data = ", gb.Empirical(fit.raster)" * ("data" in self._measures)
+        pair = f"gb.spike({pre!r}), gb.spike({post!r})"
+        return (
+            "fit.model.couplings, fit.summary\n"
+            f"for measure in [fit.model{data}]:\n"
+            + f"    measure.block_probabilities({length})\n"
+            * bool(self._blocks(length))
+            + f"    measure.correlation({pair}, max_lag={self.max_lag})\n"
+            "    measure.synchrony()"
+        )
+
     def _mask(self, threshold: float) -> xr.DataArray:
         return self._couplings.where(~(abs(self._couplings) < threshold * self._errors), 0.0)
 
@@ -80,3 +100,69 @@ class FitView:
             side: measure.correlation(spike(pre), spike(post), self.max_lag)
             for side, measure in self._measures.items()
         }
+
+
+class DrivenFitView:
+    """The same panels for a fit with a drive: what follows the drive, and what is left."""
+
+    def __init__(self, fit: Fit) -> None:
+        assert fit.raster is not None
+        model, raster = fit.model, fit.raster
+        self._couplings, self._errors = model.couplings, fit.coupling_errors
+        self._limit = round_up(np.quantile(np.abs(self._couplings.values), 0.99))
+        rates = model.rates().drop_vars("stderr", errors="ignore")
+        if "condition" in rates.dims:
+            rates = rates.sel(condition=raster["condition"].drop_vars("trial"))
+        sides = {"model": rates, "data": raster.assign_attrs(rates.attrs).rename(rates.name)}
+        self._psth = {
+            side: values.mean(set(values.dims) & {"trial"}, keep_attrs=True)
+            for side, values in sides.items()
+        }
+        self._synchrony = {"model": model.synchrony(), "data": Empirical(raster).synchrony()}
+
+    def compute(self, threshold: float, length: int, pre: Label, post: Label) -> xr.Dataset:
+        """What the panels will show."""
+        couplings = self._couplings.assign_coords(stderr=self._errors.fillna(0))
+        later = couplings.sel(post=post, pre=pre, drop=True)
+        earlier = couplings.sel(post=pre, pre=post, drop=True).isel(lag=slice(None, 0, -1))
+        earlier = earlier.assign_coords(lag=earlier["lag"].copy(data=-earlier["lag"].values))
+        self._shown = (
+            self._couplings.where(~(abs(self._couplings) < threshold * self._errors), 0.0),
+            xr.concat([earlier, later], "lag"),
+            {side: _coarse(psth.sel(neuron=pre, drop=True)) for side, psth in self._psth.items()},
+        )
+        self._titles = f"Neuron {pre}, then {post}", f"PSTH of neuron {pre}"
+        parts = [self._shown[0]]
+        for sides in (self._psth, self._synchrony):
+            parts += [values.rename(f"{side}_{values.name}") for side, values in sides.items()]
+        return dataset("fit", "a fit and its data", parts)
+
+    def draw(self, panels: dict[str, Panel]) -> None:
+        """Show what `compute` last gave."""
+        couplings, pair, psth = self._shown
+        panels["couplings"].show(
+            "Couplings, given the drive", plot.couplings, couplings, limit=self._limit
+        )
+        panels["blocks"].show(self._titles[0], plot.curves, {"J": pair}, points=["J"])
+        panels["rates"].show(self._titles[1], plot.curves, dict(reversed(psth.items())))
+        observed = self._psth["data"].assign_attrs(long_name="rate in the data")
+        predicted = self._psth["model"].assign_attrs(long_name="rate in the model")
+        panels["pair"].show(
+            "All PSTHs", plot.agreement, *map(_coarse, (observed, predicted)), log=False
+        )
+        panels["synchrony"].show(
+            "Synchrony", plot.curves, self._synchrony, points=["data"], log="y"
+        )
+
+    def code(self, length: int, pre: Label, post: Label) -> str:
+        """The calls that give the view."""
+        return (
+            "fit.model.couplings, fit.coupling_errors\n"
+            "fit.model.rates(), fit.model.synchrony(), gb.Empirical(fit.raster).synchrony()"
+        )
+
+
+def _coarse(rates: xr.DataArray) -> xr.DataArray:
+    """No more points in time than a panel can show."""
+    factor = -(-rates.sizes["time"] // _MOST_POINTS)
+    return rates.coarsen(time=factor, boundary="trim").mean()  # type: ignore[attr-defined]

@@ -14,7 +14,7 @@ from ..analysis.drift import rate_drift
 from ..fitting.maxent import fit
 from ..fitting.result import Fit
 from ..io.read import read_either
-from ..io.store import save
+from ..io.store.files import save
 from ..measures.empirical import Empirical
 from ..observables.families import FAMILIES, MEMORYLESS
 from ..spikes.binning import bin_spikes, rebin

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import gibbsnb as gb
-from gibbsnb.io.store import FORMAT_VERSION
+from gibbsnb.io.store.files import FORMAT_VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 NAMES = ["<é>", "b"]
@@ -30,6 +31,17 @@ def potential():
     )
 
 
+def driven_fit():
+    data = raster().isel(trial=[0, 1, 2, 1]).assign_coords(trial=[4, 5, 7, 9])
+    speed = xr.DataArray(np.cos(np.arange(476) ** 2).reshape(4, 119), dims=("trial", "time"))
+    drive = (
+        gb.drives.Repeated(0.04, ["é", "b", "b", "é"])
+        + gb.drives.Slow(1.0)
+        + gb.drives.Stimulus(speed.expand_dims(feature=["speed"]), lags=1)
+    )
+    return gb.fit(data, memory=1, drive=drive, seed=0, tolerance=3)
+
+
 EXAMPLES = {
     "raster": raster,
     "result": lambda: gb.Gibbs(potential()).coefficients.to_dataset(),
@@ -43,6 +55,9 @@ EXAMPLES = {
     "galves": lambda: gb.GalvesLocherbach([[0, 1], [-1, 0]], lambda lag: 0.5**lag, "logit"),
     "conductance": lambda: gb.ConductanceIF.retinal(4, seed=0).replace(profile="alpha"),
     "fit": lambda: gb.fit(raster(), memory=1),
+    "driven_gibbs": lambda: gb.Gibbs(potential()).driven(np.arange(24).reshape(3, 4, 2) / 9),
+    "driven_network": lambda: lif().driven([0, 0.3, 0, 0], 2).using("monte-carlo", n_trials=64),
+    "driven_fit": driven_fit,
     "fit_averages": lambda: gb.fit_averages({gb.spike(0): 0.2}),
     "network_fit": lambda: gb.LIF.closest(lif().to_gibbs(2)),
 }

@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import gibbsnb as gb
+from tests.checks import close
 from tests.io.examples import EXAMPLES, FIXTURES
 
 
@@ -19,6 +20,11 @@ def assert_same(found, expected, compare):
             gb.Gibbs.pressure,
         ):
             compare(ask(found), ask(expected))
+    elif isinstance(expected, gb.DrivenGibbs):
+        assert (repr(found), found.engine) == (repr(expected), expected.engine)
+        compare(found.fields, expected.fields)
+        compare(found.couplings, expected.couplings)
+        compare(found.rates(), expected.rates())
     elif isinstance(expected, gb.Fit | gb.NetworkFit):
         assert found.converged == expected.converged
         assert found.settings.items() <= expected.settings.items()
@@ -37,17 +43,34 @@ def test_a_round_trip_changes_nothing(name, tmp_path):
     gb.save(original := EXAMPLES[name](), tmp_path / "a.nc")
     assert_same(gb.load(tmp_path / "a.nc"), original, xr.testing.assert_identical)
     with h5py.File(tmp_path / "a.nc") as file:
-        assert (file.attrs["gibbsnb_format"], file.attrs["gibbsnb_version"]) == (1, gb.__version__)
-    assert (FIXTURES / "1" / f"{name}.nc").exists()
+        assert (file.attrs["gibbsnb_format"], file.attrs["gibbsnb_version"]) == (2, gb.__version__)
+    assert (FIXTURES / "2" / f"{name}.nc").exists()
 
 
 @pytest.mark.parametrize(
-    "path", sorted(FIXTURES.glob("*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+    "path",
+    sorted(set(FIXTURES.glob("*/*.nc")) - {FIXTURES / "2/driven_fit.nc"}),
+    ids=lambda p: f"{p.parent.name}-{p.stem}",
 )
 def test_files_of_every_release_still_open(path):
     assert_same(
         gb.load(path), EXAMPLES[path.stem](), partial(xr.testing.assert_allclose, atol=1e-4)
     )
+
+
+def test_a_saved_driven_fit_holds_its_own_numbers():
+    """A Monte Carlo fit need not repeat to the digit, so the file is read apart from `load`."""
+    saved = gb.load(path := FIXTURES / "2/driven_fit.nc")
+    with h5py.File(path) as file:
+        parts = {
+            name: file["model"][name][...] for name in ("baseline", "locked", "slow", "filters")
+        }
+        speed, couplings = file["model/covariates"][0, 0, 0], file["summary/coefficient"][:5]
+    first = parts["locked"][1, 0] + parts["slow"][0, 0] + parts["filters"][:, 0, 0] * speed
+    close(saved.model.fields.sel(trial=4)[0], parts["baseline"] + first)
+    close(saved.coupling_test()["coupling"].sel(lag=1).values.ravel(), couplings[1:])
+    assert saved.raster["condition"].values.tolist() == ["é", "b", "b", "é"]
+    assert saved.filters["feature"].values.tolist() == ["speed"]
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path):

@@ -18,9 +18,11 @@ class Layout:
     """Where each term's coefficient goes among the sampler's arrays.
 
     Those arrays are views of one flat vector, and `spread` is the matrix from terms to it.
+    On a ring a term counts wherever it lies in its window. On a trial, with ends, it does not: so
+    unless `ring`, only terms that touch the newest bin go into the dense arrays.
     """
 
-    def __init__(self, features: Features, memory: int) -> None:
+    def __init__(self, features: Features, memory: int, ring: bool = True) -> None:
         n = self.n_neurons = len(features.neurons)
         self.memory, self._width = memory, 2 * memory + 1
         counts_at = n + self._width * n * n
@@ -28,13 +30,15 @@ class Layout:
         general: list[Placed] = []
         for index, term in enumerate(features.placed):
             sites, plain = term.spikes, not (term.silences or term.counts)
+            dense = ring or min(term.sites, default=n) < n
+            plain &= dense
             if plain and len(sites) == 1:
                 places.append((sites[0] % n, index))
             elif plain and len(sites) == 2:
                 (newer, post), (older, pre) = divmod(sites[0], n), divmod(sites[1], n)
                 places.append((n + ((memory + older - newer) * n + pre) * n + post, index))
                 places.append((n + ((memory - older + newer) * n + post) * n + pre, index))
-            elif not (sites or term.silences) and [len(s) for _, s in term.counts] == [n]:
+            elif dense and not (sites or term.silences) and [len(s) for _, s in term.counts] == [n]:
                 places.append((counts_at + term.counts[0][0], index))
             else:
                 places.append((counts_at + n + 1 + len(general), index))

@@ -49,7 +49,9 @@ class StationaryMethod(ABC):
         self.settings: dict[str, Any] = {"method": self.name}
 
     def solve(self, bar: Progress) -> Solution:
-        found = self.descend(self._start(), bar)
+        start = self._start()
+        self.data.warn_if_not_stationary()
+        found = self.descend(start, bar)
         if not self.problem.grammar:  # else what never occurs is forbidden, and no cause to warn
             self.data.warn_if_degenerate(found.set_by_prior)
         summary = summarise(
@@ -63,7 +65,9 @@ class StationaryMethod(ABC):
             z=self.data.z(found.means),
         )
         model = self.model(found.coefficients)
-        return Solution(model, summary, found.converged, found.message, self.settings)
+        return Solution(
+            model, summary, found.converged, found.message, self.settings, self.problem.raster
+        )
 
     @abstractmethod
     def descend(self, start: Array, bar: Progress) -> Optimum:

@@ -9,6 +9,7 @@ from ..._support.messages import listing, warn
 from ..._support.types import Array
 from ...kernels.newton import Solve
 from ...observables.features import Features
+from ...spikes.stationarity import nonstationarity
 from ...spikes.windows import Windows
 
 MOST_CONSTRAINTS = 20_000
@@ -62,6 +63,18 @@ class Data:
         posterior, held = inverse / self.count, ridge * inverse > 0.03
         variances = np.where(held, np.maximum(sandwich, posterior), sandwich)
         return np.sqrt(variances), held & (posterior > 1)
+
+    def warn_if_not_stationary(self) -> None:
+        """Name the drive that the raster calls for."""
+        locked, drifts = nonstationarity(self.raster)
+        faults = ["are locked to its trials"] * locked + ["drift"] * drifts
+        drives = ["gb.drives.Repeated()"] * locked + ["gb.drives.Slow(window)"] * drifts
+        if faults:
+            warn(
+                f"This raster is not stationary: its rates {' and '.join(faults)}. A stationary "
+                "model takes whatever moves the neurons together for couplings between them. To "
+                f"tell the two apart, fit with drive={' + '.join(drives)}."
+            )
 
     def warn_if_degenerate(self, set_by_prior: Array) -> None:
         """Name whatever has no finite maximum-likelihood coefficient."""

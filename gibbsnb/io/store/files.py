@@ -15,15 +15,16 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from .._support import memory as guard
-from .._support.version import __version__
-from ..fitting.result import Fit
-from ..measures.gibbs import Gibbs
-from ..networks.network import Network
-from ..networks.result import NetworkFit
-from . import encoding
+from ..._support import memory as guard
+from ..._support.version import __version__
+from ...fitting.result import Fit
+from ...measures.driven import DrivenGibbs
+from ...measures.gibbs import Gibbs
+from ...networks.network import Network
+from ...networks.result import NetworkFit
+from . import driven, models
 
-FORMAT_KEY, FORMAT_VERSION = "gibbsnb_format", 1
+FORMAT_KEY, FORMAT_VERSION = "gibbsnb_format", 2
 
 
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
@@ -97,7 +98,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     def group(name: str) -> xr.Dataset:
         data = xr.load_dataset(
-            file, group=name, engine="h5netcdf", decode_timedelta=False
+            file, group=f"/{name}", engine="h5netcdf", decode_timedelta=False
         ).drop_encoding()
         data.attrs = {
             key: value for key, value in data.attrs.items() if not key.startswith("gibbsnb_")
@@ -121,57 +122,52 @@ def _encode(obj: Any) -> tuple[str, dict[str, xr.Dataset]]:
     if isinstance(obj, xr.Dataset):
         return "dataset", {"/": obj}
     if isinstance(obj, Gibbs):
-        return "gibbs", {"/": encoding.from_gibbs(obj)}
+        return "gibbs", {"/": models.from_gibbs(obj)}
+    if isinstance(obj, DrivenGibbs):
+        return "driven", {f"/{name}": data for name, data in driven.from_driven(obj).items()}
     if isinstance(obj, Network):
-        return "network", {"/": encoding.from_network(obj)}
+        return "network", {"/": models.from_network(obj)}
     if isinstance(obj, Fit):
-        kind, extra, parts = (
-            "fit",
-            obj.raster,
-            {"model": encoding.from_gibbs(obj.model), "summary": obj.summary},
-        )
+        kind, parts = "fit", {"model": obj.model, "summary": obj.summary, "raster": obj.raster}
     elif isinstance(obj, NetworkFit):
-        kind, extra, parts = (
-            "network fit",
-            obj.distance,
-            {"model": encoding.from_network(obj.model), "stderr": obj.stderr},
-        )
+        kind = "network fit"
+        parts = {"model": obj.model, "stderr": obj.stderr, "distance": obj.distance}
     else:
         raise TypeError(
-            f"save takes a raster, a Gibbs, a network, a fit or a result, got {type(obj).__name__}."
+            f"save takes a raster, a model, a network, a fit or a result, got {type(obj).__name__}."
         )
-    name = "raster" if kind == "fit" else "distance"
+    *_, optional = parts
     attrs = {
         "converged": int(obj.converged),
         "settings": json.dumps(dict(obj.settings)),
-        f"has_{name}": int(extra is not None),
+        "message": getattr(obj, "message", ""),
+        f"has_{optional}": int(parts[optional] is not None),
     }
-    if extra is not None:
-        parts[name] = _encode(extra)[1]["/"]
-    return kind, {"/": xr.Dataset(attrs=attrs | {"message": getattr(obj, "message", "")}), **parts}
+    groups = dict[str, xr.Dataset]()
+    for name, part in parts.items():
+        if part is not None:
+            attrs[f"{name}_kind"], inner = _encode(part)
+            groups |= {f"/{name}{path}".rstrip("/"): data for path, data in inner.items()}
+    return kind, {"/": xr.Dataset(attrs=attrs), **groups}
 
 
 def _decode(kind: str, group: Callable[[str], xr.Dataset]) -> Any:
-    root = group("/")
+    if kind == "driven":
+        return driven.to_driven(group)
+    root = group("")
     if kind in ("array", "dataset"):
         return _array(root) if kind == "array" else root
     if kind in ("gibbs", "network"):
-        return encoding.to_gibbs(root) if kind == "gibbs" else encoding.to_network(root)
+        return models.to_gibbs(root) if kind == "gibbs" else models.to_network(root)
     converged, settings = bool(root.attrs["converged"]), json.loads(root.attrs["settings"])
+    # Format 1 had one kind of model for each kind of fit, and did not name it.
+    own = root.attrs.get("model_kind", "gibbs" if kind == "fit" else "network")
+    model = _decode(own, lambda name: group(f"model/{name}".rstrip("/")))
     if kind == "fit":
         raster = _array(group("raster")) if root.attrs["has_raster"] else None
-        return Fit(
-            encoding.to_gibbs(group("model")),
-            converged,
-            group("summary"),
-            settings,
-            root.attrs["message"],
-            raster,
-        )
+        return Fit(model, converged, group("summary"), settings, root.attrs["message"], raster)
     distance = _array(group("distance")) if root.attrs["has_distance"] else None
-    return NetworkFit(
-        encoding.to_network(group("model")), converged, group("stderr"), settings, distance
-    )
+    return NetworkFit(model, converged, group("stderr"), settings, distance)
 
 
 def _array(data: xr.Dataset) -> xr.DataArray:

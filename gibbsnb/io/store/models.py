@@ -9,19 +9,20 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, ndtr
 
-from .._support import checks
-from .._support.types import Array
-from ..engines.choice import Settings
-from ..measures.gibbs import Gibbs
-from ..networks.conductance import ConductanceIF
-from ..networks.galves_locherbach import PROBED_LAGS, GalvesLocherbach
-from ..networks.glm import GLM
-from ..networks.lif import LIF
-from ..networks.network import Network
-from ..observables.terms import Count, Term
-from ..potentials.dense import DensePotential
-from ..potentials.potential import Law
-from ..potentials.sparse import SparsePotential
+from ..._support import checks
+from ..._support.types import Array
+from ...engines.choice import Settings
+from ...measures.gibbs import Gibbs
+from ...networks.conductance import ConductanceIF
+from ...networks.galves_locherbach import PROBED_LAGS, GalvesLocherbach
+from ...networks.glm import GLM
+from ...networks.lif import LIF
+from ...networks.network import Network
+from ...observables.terms import Count, Term
+from ...potentials.dense import DensePotential
+from ...potentials.monomial_list import MonomialList
+from ...potentials.potential import Law, Potential
+from ...potentials.sparse import SparsePotential
 
 _NETWORKS: dict[str, Any] = {
     kind.__name__: kind for kind in (LIF, GLM, GalvesLocherbach, ConductanceIF)
@@ -31,13 +32,25 @@ _FACTOR = ("term", "position", "lag", "role", "group")
 
 
 def from_gibbs(model: Gibbs) -> xr.Dataset:
-    """The terms as a table of factors, or as bit masks if they are held so."""
-    potential = model._potential
+    """The potential, and how it is computed."""
+    return from_potential(model._potential).assign_attrs(model._settings._asdict())
+
+
+def to_gibbs(data: xr.Dataset) -> Gibbs:
+    """Undo `from_gibbs`."""
+    settings = Settings(data.attrs["method"], int(data.attrs["n_bins"]), int(data.attrs["seed"]))
+    return Gibbs._of(to_potential(data), settings)
+
+
+def from_potential(potential: Potential) -> xr.Dataset:
+    """The terms as a table of factors, or as bit masks or rows of sites if they are held so."""
     data = xr.Dataset(
         {"coefficient": ("monomial", potential.values)},
-        {"neuron": list(model.neurons)},
-        {"memory": model.memory, **model._settings._asdict()},
+        {"neuron": list(potential.neurons)},
+        {"memory": potential.memory},
     )
+    if isinstance(potential, MonomialList):
+        return data.assign(site=(("monomial", "factor"), potential.site_rows))
     if isinstance(potential, DensePotential):
         data = data.assign(
             mask=("monomial", potential.masks), whole=("monomial", potential.whole.astype(np.int8))
@@ -48,7 +61,7 @@ def from_gibbs(model: Gibbs) -> xr.Dataset:
             log_transitions=(("group", "pattern", "history"), potential.law.logs),
             pressure=potential.law.pressure,
         )
-    n, rows = len(model.neurons), []
+    n, rows = len(potential.neurons), []
     for index, term in enumerate(potential.features.placed):
         parts = [(_SPIKE, term.spikes), (_SILENCE, term.silences), *term.counts]
         rows += [
@@ -62,22 +75,20 @@ def from_gibbs(model: Gibbs) -> xr.Dataset:
     )
 
 
-def to_gibbs(data: xr.Dataset) -> Gibbs:
-    """Undo `from_gibbs`."""
+def to_potential(data: xr.Dataset) -> Potential:
+    """Undo `from_potential`."""
     neurons, memory = checks.labels(data["neuron"]), int(data.attrs["memory"])
     values = data["coefficient"].values
-    settings = Settings(data.attrs["method"], int(data.attrs["n_bins"]), int(data.attrs["seed"]))
+    if "site" in data:
+        return MonomialList(neurons, memory, data["site"].values, values)
     if "mask" in data:
         law = (
             Law(data["log_transitions"].values, float(data["pressure"]))
             if "pressure" in data
             else None
         )
-        return Gibbs._of(
-            DensePotential(
-                neurons, memory, data["mask"].values, values, data["whole"].values == 1, law
-            ),
-            settings,
+        return DensePotential(
+            neurons, memory, data["mask"].values, values, data["whole"].values == 1, law
         )
     parts: list[dict[tuple[int, int], list[Any]]] = [defaultdict(list) for _ in values]
     for term, position, lag, role, group in zip(
@@ -96,9 +107,7 @@ def to_gibbs(data: xr.Dataset) -> Gibbs:
         )
         for part in parts
     ]
-    return Gibbs._of(
-        SparsePotential.of_terms(dict(zip(terms, values, strict=True)), neurons, memory), settings
-    )
+    return SparsePotential.of_terms(dict(zip(terms, values, strict=True)), neurons, memory)
 
 
 def from_network(network: Network) -> xr.Dataset:

@@ -1,0 +1,1 @@
+"""The engines of driven measures, whose answers follow time."""

@@ -1,0 +1,148 @@
+"""The free fields, given the couplings: those for which each stratum expects its target.
+
+Chains of whole trials give the expected counts, as sums of each site's probability given the
+rest, which are far less noisy than its spikes. The steps are noisy Newton steps, averaged.
+"""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..._support.progress import Progress
+from ..._support.types import Array
+from ...engines.driven.chains import Chains, pairwise_model
+from ...engines.sampling.ensemble import starts
+from ...kernels.jit import in_threads
+from .cells import Cells
+from .steps import Gain
+from .uncoupled import match
+
+STARTS = ("silent", "dense")
+_SWEEP_SITES = 4e6  # in a sweep of all the chains, unless one for each course is more
+_MOST_CHAINS = 64  # for each course
+_ROUND_SITES, _FEWEST_STEPS, _MOST_STEPS = 6e8, 24, 120
+_FINEST_SHARE = 0.01  # a neuron's overall rate need not be closer than this share of itself
+
+
+class LevelFit:
+    """`levels` always holds the best guess so far: an array for each of `Cells.strata`."""
+
+    def __init__(
+        self, cells: Cells, targets: list[Array], couplings: Array, weights: Array
+    ) -> None:
+        self._cells, self._model = cells, pairwise_model(couplings)
+        self._memory = couplings.shape[2] - 1
+        self._base = (logit(cells.rates) * bool(cells.strata)).astype(np.float32)
+        self._filtered = (cells.covariates @ weights.T).astype(np.float32) if weights.size else 0.0
+        self.levels = [np.zeros_like(target) for target in targets]
+        odds = self._odds(self.levels)
+        passes = 30 if weights.size else 0 if couplings.any() or len(targets) < 2 else 12
+        self.levels = match(cells, odds, targets, passes)
+        # What independent neurons can expect is consistent, where two kinds of target may not be.
+        counts = cells.sizes * (chances := expit(odds, out=odds))
+        self._targets = [strata.total(counts) for strata in cells.strata]
+        self._totals = (counts if targets else cells.counts).sum(axis=(0, 1), dtype=float)
+        self._sizes = [strata.total(cells.sizes) for strata in cells.strata]
+        if targets:  # the mean field of the couplings, which the levels must give back
+            felt = cells.strata[0].total(cells.sizes * self._mean_field(chances, couplings))
+            self.levels[0] -= felt / self._sizes[0]
+        self._n_chains = int(
+            np.clip(_SWEEP_SITES / cells.spikes[0].size / cells.shape[0], 1, _MOST_CHAINS)
+        )
+        sites = self._n_chains * cells.shape[0] * cells.spikes[0].size
+        self._n_steps, self._gain = (
+            int(np.clip(_ROUND_SITES / sites, _FEWEST_STEPS, _MOST_STEPS)),
+            Gain(),
+        )
+
+    @property
+    def baseline(self) -> Array:
+        """What the levels are counted from."""
+        return self._base.astype(float)
+
+    def descend(self, round_: int, rng: np.random.Generator, bar: Progress) -> None:
+        """One round, with chains that start from the data."""
+        cells, levels = self._cells, [level.copy() for level in self.levels]
+        trials = [
+            rng.choice(np.flatnonzero(cells.row_of == row), self._n_chains)
+            for row in range(cells.shape[0])
+        ]
+        chains, first = self._chains(cells.spikes[np.concatenate(trials)], rng), self._n_steps // 2
+        totals = [np.zeros_like(level) for level in levels]
+        for index in range(self._n_steps):
+            counts = self._counts(chains, self._odds(levels), 2**round_)
+            gradients, steps = [], []
+            for strata, target, sizes in zip(cells.strata, self._targets, self._sizes, strict=True):
+                found = strata.total(counts)
+                # Far from the target its own variance is too small; near it, that has no noise.
+                middle = (target + found) / 2 if index < first else target
+                gradients.append((target - found).ravel())
+                steps.append((target - found) / (middle * (1 - middle / sizes) + 1e-9))
+            steps = [step.clip(-3, 6) if index < first else step.clip(-8, 8) for step in steps]
+            gain = self._gain.observe(np.concatenate(gradients), np.concatenate(steps, axis=None))
+            for level, step, total in zip(levels, steps, totals, strict=True):
+                level += gain * step
+                total += level * (index >= first)
+            self.levels = (
+                [total / (index + 1 - first) for total in totals] if index >= first else levels
+            )
+            bar.advance(status="fields")
+
+    def judge(self, round_: int, rng: np.random.Generator, bar: Progress) -> dict[str, float]:
+        """From each start, the rms z of the strata's counts, or of the neurons' if that is more."""
+        cells, odds, result = self._cells, self._odds(self.levels), {}
+        shape = self._n_chains * cells.shape[0], len(cells.timeline), len(self._base)
+        sweeps = max(3, self._n_steps // 12) * 2**round_
+        for kind in STARTS:
+            chains, counts = self._chains(starts(kind, shape, rng), rng), np.zeros_like(odds)
+            for part in range(4):
+                counts += self._counts(chains, odds, sweeps) * (part >= 2) / 2
+                bar.advance(0, "checking the fields")
+            errors = np.hypot(np.sqrt(self._totals + 1), _FINEST_SHARE * self._totals)
+            z = [(counts.sum(axis=(0, 1), dtype=float) - self._totals) / errors] + [
+                (strata.total(counts) - target)
+                / np.sqrt(np.maximum(target * (1 - target / sizes), 1))
+                for strata, target, sizes in zip(
+                    cells.strata, self._targets, self._sizes, strict=True
+                )
+            ]
+            result[kind] = max(float(np.sqrt(np.square(each).mean())) for each in z)
+        return result
+
+    def _odds(self, levels: list[Array]) -> Array:
+        odds = np.zeros(self._cells.counts.shape, np.float32)
+        odds += self._base + self._filtered
+        for strata, level in zip(self._cells.strata, levels, strict=True):
+            odds += strata.spread(level)
+        return odds
+
+    def _mean_field(self, chances: Array, couplings: Array) -> Array:
+        cells, couplings = self._cells, couplings.astype(np.float32)
+        if cells.shape[1] < len(cells.timeline):  # the columns are windows, longer than the memory
+            return chances @ (couplings.sum(axis=2).T + couplings[..., 1:].sum(axis=2))
+        padded, rows = (
+            cells.timeline.padded(chances, self._memory),
+            cells.timeline.rows(self._memory),
+        )
+        result = chances @ couplings[..., 0]
+        for lag in range(1, self._memory + 1):
+            result += padded[:, rows - lag] @ couplings[..., lag].T
+            result += padded[:, rows + lag] @ couplings[..., lag]
+        return result
+
+    def _chains(self, spikes: Array, rng: np.random.Generator) -> Chains:
+        return Chains(spikes, self._cells.timeline, self._memory, rng, self._cells.column_of)
+
+    def _counts(self, chains: Chains, odds: Array, sweeps: int) -> Array:
+        """The spikes that each cell expects, over some more sweeps."""
+        n_rows, count = self._cells.shape[0], self._n_chains
+        shares = min(count, 2 if n_rows % 2 else 1)  # fixed, so that threads do not change a sum
+        sums = np.zeros((shares, *odds.shape), np.float32)
+
+        def advance(task: int) -> None:
+            row, share = divmod(task, shares)
+            which = slice(*(row * count + count * k // shares for k in (share, share + 1)))
+            chains.sweep_some(which, self._model, odds[row, None], sweeps, sums[share, row])
+
+        in_threads(advance, range(n_rows * shares))
+        repeats = np.bincount(self._cells.row_of)[:, None, None] / (count * sweeps)
+        return sums.sum(axis=0) * repeats.astype(np.float32)

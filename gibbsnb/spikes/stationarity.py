@@ -1,0 +1,108 @@
+"""Whether a raster's rates follow its trials, or drift. Either makes free neurons look coupled.
+
+Both tests must stay quiet for stationary neurons that burst, so neither assumes that bins are
+independent.
+
+**Locking.** A group of trials is correlated with the groups before it, at every circular shift s.
+Stationary trials favour no shift, so e^(λ c(0)) / mean_s e^(λ c(s)) has a mean of 1, and the
+product over the groups passes 1/α with a probability of at most α.
+
+**Drift.** The counts in successive stretches become normal scores, which tames bursts. Their
+slowest cosine modes are then set against the faster ones by an F test.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+from scipy.special import fdtrc, logsumexp, ndtri
+
+from .._support.types import Array
+from .trials import trials_by_condition
+
+_FALSE_ALARMS = 1e-4  # of each test
+_MOST_GROUPS, _MOST_BINS = 16, 2**14  # of trials; and longer trials are coarsened
+_TILTS = np.array([0.5, 1, 2, 4, 8])[:, None]  # λ, per standard deviation of c
+_MOST_STRETCHES, _SHORTEST_STRETCH = 128, 50  # and in bins
+_MODES = ((2, 32), (6, 48), (16, 128))  # the slow modes, and the last that they are set against
+_LEAST_EXCESS = 3  # of power in the slow modes; long bursts give a little
+
+
+def nonstationarity(raster: xr.DataArray) -> tuple[bool, bool]:
+    """Whether a valid raster is locked to its trials, and whether it drifts."""
+    spikes = raster.values.reshape(-1, *raster.shape[-2:])
+    if "trial" in raster.indexes and not raster.indexes["trial"].is_unique:
+        # A resample holds some trials twice, and their likeness is no locking.
+        firsts = {trial.tobytes(): k for k, trial in reversed(list(enumerate(spikes)))}
+        raster = raster.isel(trial=sorted(firsts.values()))
+        spikes = raster.values
+    groups = trials_by_condition(raster)
+    evidence = sum(_locking(spikes, trials) for trials in groups)
+    return bool(evidence > -np.log(_FALSE_ALARMS)), _drifts(spikes) or _trials_differ(spikes)
+
+
+def _locking(spikes: Array, trials: Array) -> float:
+    """The logarithm of the evidence."""
+    count = min(len(trials), _MOST_GROUPS)
+    if count < 2:
+        return 0.0
+    sums = np.array([spikes[trials[k::count]].sum(axis=0, dtype=np.float32) for k in range(count)])
+    if sums.shape[1] > _MOST_BINS:
+        sums = _stretches(sums, _MOST_BINS)
+    sums -= sums.mean(axis=1, keepdims=True)
+    spectra = fft.rfft(sums / (sums.std(axis=(0, 1)) + 1e-6), axis=1)
+    products = np.einsum("gfn,gfn->gf", spectra[1:], np.cumsum(spectra, axis=0)[:-1].conj())
+    shifted = fft.irfft(products, sums.shape[1]).astype(float)
+    tilted = _TILTS * (shifted / (shifted.std(axis=1, keepdims=True) + 1e-3))[:, None]
+    ratios = tilted[..., 0] - logsumexp(tilted, axis=2) + np.log(sums.shape[1])
+    return float((logsumexp(ratios, axis=1) - np.log(len(_TILTS))).sum())
+
+
+def _drifts(spikes: Array) -> bool:
+    """Over the whole recording, whose trials lie end to end."""
+    n_trials, n_bins, n = spikes.shape
+    count = min(_MOST_STRETCHES, n_trials * n_bins // _SHORTEST_STRETCH)
+    if count < 16:
+        return False
+    if n_trials >= count:  # of whole trials
+        counts = _stretches(spikes.sum(axis=1, dtype=np.float32)[None], count)[0]
+    else:
+        by_trial = _stretches(spikes, count // n_trials)
+        by_trial -= by_trial.mean(axis=0) * (n_trials > 1)  # what is locked is no drift
+        counts = by_trial.reshape(-1, n)
+    power = np.square(fft.dct(_normal_scores(counts), axis=0, norm="ortho"))[1:]
+    modes = _MODES if n_trials * n_bins >= 10 * _SHORTEST_STRETCH * count else _MODES[:2]
+    return any(_excess(power[:slow], power[slow:last]) for slow, last in modes)
+
+
+def _trials_differ(spikes: Array) -> bool:
+    """Whether the trials' means scatter more than their own slowest changes would have it."""
+    if len(spikes) < 3 or spikes.shape[1] < 4 * _SHORTEST_STRETCH:
+        return False
+    modes = fft.dct(_normal_scores(_stretches(spikes, 4)), axis=1, norm="ortho")
+    power = np.square(fft.dct(modes, axis=0, norm="ortho")[1:])  # less the mean of the trials
+    return _excess(power[:, 0], np.concatenate([power[:, 1], power[:, 2]]))
+
+
+def _stretches(values: Array, count: int) -> Array:
+    """Means over `count` nearly equal stretches of the second axis."""
+    edges = np.arange(count + 1) * values.shape[1] // count
+    sums = [values[:, a:b].sum(axis=1, dtype=np.float32) for a, b in pairwise(edges)]
+    return np.stack(sums, axis=1) / np.diff(edges)[:, None].astype(np.float32)
+
+
+def _normal_scores(rates: Array) -> Array:
+    """For each neuron and, last, for all together. Ties are broken at random."""
+    rates = np.concatenate([rates, rates.sum(axis=-1, keepdims=True)], axis=-1)
+    flat = rates.reshape(-1, rates.shape[-1])
+    order = np.random.default_rng(0).permutation(len(flat))
+    ranks = flat[order].argsort(axis=0, kind="stable").argsort(axis=0)[np.argsort(order)]
+    return ndtri((ranks + 1) / (len(flat) + 1)).reshape(rates.shape)
+
+
+def _excess(slow: Array, fast: Array) -> bool:
+    """Whether some column has far more power in the slow rows."""
+    ratio = (slow.mean(axis=0) / (fast.mean(axis=0) + 1e-12)).max()
+    p = fdtrc(len(slow), len(fast), ratio) * slow.shape[1] * len(_MODES)
+    return bool(ratio > _LEAST_EXCESS and p < _FALSE_ALARMS)

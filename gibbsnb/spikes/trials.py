@@ -1,0 +1,82 @@
+"""What goes with a raster's trials: their conditions, and values given for each."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._support.messages import listing
+from .._support.types import Array
+
+
+def condition_labels(raster: xr.DataArray, given: Any = None) -> Array | None:
+    """A label for each trial of a valid raster, or None.
+
+    `given` lists them, or names a coordinate. The default is the coordinate `condition`, if any.
+    """
+    n_trials = raster.sizes.get("trial", 1)
+    if given is None and "condition" not in raster.coords:
+        return None
+    if given is None or isinstance(given, str):
+        if (name := given or "condition") not in raster.coords:
+            raise ValueError(
+                f"conditions={name!r} is no coordinate of the raster, which has "
+                f"{listing(raster.coords)}. Give a label per trial."
+            )
+        given = raster[name].values if raster[name].ndim else [raster[name].item()] * n_trials
+    if isinstance(given, xr.DataArray):
+        given = by_trial("conditions", given, raster)
+    labels = np.asarray(given)
+    if labels.shape != (n_trials,):
+        raise ValueError(
+            f"conditions must hold one label for each of the {n_trials} trials, "
+            f"got shape {labels.shape}."
+        )
+    if (missing := pd.isna(np.asarray(given, dtype=object))).any():
+        raise ValueError(f"conditions has no label for trial {listing(np.flatnonzero(missing))}.")
+    labels = np.array(labels.tolist()) if labels.dtype.kind in "OT" else labels
+    return labels if labels.dtype.kind in "biuf" else labels.astype(str)
+
+
+def trials_by_condition(raster: xr.DataArray) -> list[Array]:
+    """The positions of each condition's trials. Those with no label count as one condition."""
+    n_trials = raster.sizes.get("trial", 1)
+    if "condition" not in raster.coords or raster["condition"].dims != ("trial",):
+        return [np.arange(n_trials)]
+    codes = pd.factorize(raster["condition"].values, use_na_sentinel=False)[0]
+    return [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
+
+
+def repeats_of(raster: xr.DataArray, conditions: Array | None, job: str) -> Array:
+    """Each trial's place among the sorted conditions, every one of which must be repeated."""
+    if (n_trials := raster.sizes.get("trial", 1)) < 2:
+        raise ValueError(
+            f"{job} needs at least 2 trials of the same stimulus, and the raster has one trial. "
+            "Cut the recording into repeats with bin_spikes(trials=...)."
+        )
+    labels, index, counts = np.unique(
+        np.zeros(n_trials) if conditions is None else conditions,
+        return_inverse=True,
+        return_counts=True,
+    )
+    if (counts < 2).any():
+        raise ValueError(
+            f"{job} needs at least 2 trials of each condition, and condition "
+            f"{listing(map(repr, labels[counts < 2].tolist()))} has one trial. Leave it out."
+        )
+    return index
+
+
+def by_trial(name: str, values: xr.DataArray, raster: xr.DataArray) -> xr.DataArray:
+    """Labelled values for just the raster's trials, in their order."""
+    if "trial" not in values.indexes or "trial" not in raster.coords:
+        return values
+    known, wanted = values.indexes["trial"], np.atleast_1d(raster["trial"].values)
+    if np.array_equal(known, wanted):
+        return values
+    if not known.is_unique:
+        raise ValueError(f"{name} has repeated trial labels, so it cannot be matched to a raster.")
+    if ((found := known.get_indexer(wanted)) < 0).any():
+        raise ValueError(f"{name} has nothing for the raster's trial {listing(wanted[found < 0])}.")
+    return values.isel(trial=found)
