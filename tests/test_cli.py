@@ -42,6 +42,8 @@ def test_results_and_a_figure(tmp_path, capsys):
         ("--neurons 77", "Unknown neuron"),
         ("--output nowhere/a.nc", "no folder"),
         ("--figure a.doc", "suffix"),
+        ("--drive slow", "needs --window"),
+        ("--window 2", "goes with --drive slow"),
     ],
 )
 def test_bad_input_is_one_line(arguments, message, tmp_path, monkeypatch, capsys):
@@ -59,3 +61,17 @@ def test_lab_never_overwrites_an_edit(tmp_path):
     main(["lab", str(tmp_path), "--copy-only"])
     assert edited.read_text() == "mine"
     assert removed.exists()
+
+
+def test_a_driven_fit(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("data.npy", gb.datasets.driven_retina(8).values[:, :200, :3])
+    (tmp_path / "sides.txt").write_text("left\nright\n" * 4)
+    (tmp_path / "x.csv").write_text("speed\n" + "\n".join(map(str, np.cos(np.arange(200)))))
+    common = ["fit", "data.npy", "--dims=trial,time,neuron", "--bin-width=0.02", "--output=f.nc"]
+    flags = ["--drive=repeated,slow", "--window=2", "--conditions=sides.txt", "--figure=f.png"]
+    assert main([*common, *flags]) == 0
+    assert "significant" in capsys.readouterr().out
+    assert gb.load("f.nc").model.fields["condition"].values.tolist() == ["left", "right"] * 4
+    assert main([*common, "--drive=stimulus", "--covariates=x.csv", "--lags=1"]) == 0
+    assert gb.load("f.nc").filters.sel(feature="speed").shape == (3, 2)

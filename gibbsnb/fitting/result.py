@@ -76,7 +76,8 @@ class Fit:
         given to `fit_averages` have no sampling error, so there `stderr` and `z` are NaN.
 
         With a drive it lists the couplings and the filters' values, and the averages are those
-        given each neuron's count in each bin or window. The fields are on the model.
+        given each neuron's count in each bin or window. It also has `skewness`, for
+        `coupling_test`. The fields are on the model.
         """
         return self._summary.copy(deep=True)
 
@@ -132,7 +133,7 @@ class Fit:
         if not tested.any():
             cause = "it was interrupted" if not self.converged else "no constraint is a pair"
             raise ValueError(f"This fit has no couplings with standard errors to test: {cause}.")
-        if "skewness" in self._summary.coords:
+        if "skewness" in self._summary:
             skewness = self._by_pair(self._summary["skewness"])
         else:
             bias = 1 - 2 * self._raster.values.reshape(-1, len(couplings)).mean(axis=0)

@@ -94,36 +94,48 @@ def exchange(
 def count_pairs(spikes: Array, rows: Array, neurons: Array, counts: Array) -> None:
     """counts[i, (D − lag)·N + j] += the bins in which i fires, and j fired `lag` bins before."""
     flat, n, width = spikes.reshape(-1), spikes.shape[1], np.uint64(counts.shape[1])
+    # Bytes add four times as fast as the counts would, and are emptied before they overflow.
+    recent, n_recent = np.zeros(counts.shape, np.uint8), np.zeros(n, np.uint8)
     for k in range(len(rows)):
         i, start = np.uint64(neurons[k]), np.uint64((rows[k] + 1) * n) - width
         for m in range(np.uint64(0), width):
-            counts[i, m] += flat[start + m]
+            recent[i, m] += flat[start + m]
+        n_recent[i] += 1
+        if n_recent[i] == 255:
+            for m in range(np.uint64(0), width):
+                counts[i, m] += recent[i, m]
+                recent[i, m] = 0
+            n_recent[i] = 0
+    for i in range(n):
+        for m in range(np.uint64(0), width):
+            counts[i, m] += recent[i, m]
 
 
 @vectorised
 def centred_pairs(
-    spikes: Array,
-    rows: Array,
-    neurons: Array,
-    batches: Array,
-    cells: Array,
-    chances: Array,
-    sums: Array,
+    spikes: Array, sites: Array, batches: Array, cells: Array, chances: Array, sums: Array
 ) -> None:
-    """sums[batch, i, D + δ, j] += ω_j/2 − p_j, δ bins after each spike of i.
+    """sums[batch, i, (D + δ)·N + j] += ω_j/2 − p_j, δ bins after each spike of i.
 
     With the same sum from j's spikes, that is Σ (ω_i − p_i)(ω_j − p_j), but for a constant. A row's
-    p is `chances[cells[row]]`.
+    p is `chances[cells[row]]`. `sites` lists the spikes as row·N + neuron. They rise, so that those
+    of a row share its window, and a batch's sums stay in the cache.
     """
-    depth = sums.shape[2] // 2
-    for k in range(len(rows)):
-        batch, i = np.uint64(batches[rows[k]]), np.uint64(neurons[k])
-        for delay in range(sums.shape[2]):
-            row = np.uint64(rows[k] + delay - depth)
-            cell = np.uint64(cells[row])
-            for j in range(spikes.shape[1]):
-                half = np.float32(0.5) * np.float32(spikes[row, j])
-                sums[batch, i, delay, j] += half - chances[cell, j]
+    n, row = spikes.shape[1], -1
+    window = np.empty((sums.shape[2] // n, n), np.float32)
+    flat, depth = window.reshape(-1), len(window) // 2
+    for site in sites:
+        if site >= (row + 1) * n:
+            row = site // n
+            for delay in range(len(window)):
+                other = np.uint64(row + delay - depth)
+                cell = np.uint64(cells[other])
+                for j in range(n):
+                    half = np.float32(0.5) * np.float32(spikes[other, j])
+                    window[delay, j] = half - chances[cell, j]
+        batch, i = np.uint64(batches[row]), np.uint64(site - row * n)
+        for m in range(len(flat)):
+            sums[batch, i, m] += flat[m]
 
 
 @vectorised

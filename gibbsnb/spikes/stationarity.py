@@ -26,6 +26,7 @@ _MOST_GROUPS, _MOST_BINS = 16, 2**14  # of trials; and longer trials are coarsen
 _TILTS = np.array([0.5, 1, 2, 4, 8])[:, None]  # λ, per standard deviation of c
 _MOST_STRETCHES, _SHORTEST_STRETCH = 128, 50  # and in bins
 _MODES = ((2, 32), (6, 48), (16, 128))  # the slow modes, and the last that they are set against
+_TRIALS_TO_TELL = 4  # with fewer, what the trials share counts as drift too
 _LEAST_EXCESS = 3  # of power in the slow modes; long bursts give a little
 
 
@@ -39,7 +40,8 @@ def nonstationarity(raster: xr.DataArray) -> tuple[bool, bool]:
         spikes = raster.values
     groups = trials_by_condition(raster)
     evidence = sum(_locking(spikes, trials) for trials in groups)
-    return bool(evidence > -np.log(_FALSE_ALARMS)), _drifts(spikes) or _trials_differ(spikes)
+    same_trend, other_means = _slow_modes_of_trials(spikes)
+    return bool(evidence > -np.log(_FALSE_ALARMS)) or same_trend, other_means or _drifts(spikes)
 
 
 def _locking(spikes: Array, trials: Array) -> float:
@@ -69,20 +71,20 @@ def _drifts(spikes: Array) -> bool:
         counts = _stretches(spikes.sum(axis=1, dtype=np.float32)[None], count)[0]
     else:
         by_trial = _stretches(spikes, count // n_trials)
-        by_trial -= by_trial.mean(axis=0) * (n_trials > 1)  # what is locked is no drift
+        by_trial -= by_trial.mean(axis=0) * (n_trials >= _TRIALS_TO_TELL)
         counts = by_trial.reshape(-1, n)
     power = np.square(fft.dct(_normal_scores(counts), axis=0, norm="ortho"))[1:]
     modes = _MODES if n_trials * n_bins >= 10 * _SHORTEST_STRETCH * count else _MODES[:2]
     return any(_excess(power[:slow], power[slow:last]) for slow, last in modes)
 
 
-def _trials_differ(spikes: Array) -> bool:
-    """Whether the trials' means scatter more than their own slowest changes would have it."""
+def _slow_modes_of_trials(spikes: Array) -> tuple[bool, bool]:
+    """Whether the trials share a trend, which shifts show poorly; and if their means differ."""
     if len(spikes) < 3 or spikes.shape[1] < 4 * _SHORTEST_STRETCH:
-        return False
-    modes = fft.dct(_normal_scores(_stretches(spikes, 4)), axis=1, norm="ortho")
-    power = np.square(fft.dct(modes, axis=0, norm="ortho")[1:])  # less the mean of the trials
-    return _excess(power[:, 0], np.concatenate([power[:, 1], power[:, 2]]))
+        return False, False
+    power = np.square(fft.dctn(_normal_scores(_stretches(spikes, 4)), axes=(0, 1), norm="ortho"))
+    own_changes = np.concatenate([power[1:, 1], power[1:, 2]])
+    return _excess(power[0, 1:3], own_changes), _excess(power[1:, 0], own_changes)
 
 
 def _stretches(values: Array, count: int) -> Array:

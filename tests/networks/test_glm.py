@@ -134,3 +134,15 @@ def test_a_rate_function_with_a_step_is_sampled_exactly():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_fit_that_runs_away_warns(salamander):
+    with pytest.warns(UserWarning, match=r"runs away.*the data's 1\.54"):
+        gb.GLM.fit(salamander.isel(neuron=slice(40)), 2, ridge=1.0)
+
+
+def test_a_shared_input_taken_for_excitation_runs_away():
+    raster = gb.datasets.shared_drive(30, 20_000, strength=1.0)
+    with pytest.warns(UserWarning, match="runs away"):
+        model = gb.GLM.fit(raster, 3, ridge=1.0).model
+    assert model.sample(100_000, seed=1).mean() > 1.5 * raster.mean()

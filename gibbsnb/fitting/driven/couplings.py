@@ -30,7 +30,7 @@ _APPROACH_STEPS = 40
 _LONGEST_STEP = 0.5  # in any one coupling
 _STEP_MOVES = 30_000  # a small recording is swept several times for each step
 _SAMPLED_MOVES = 1e7  # and gives more samples of χ
-_FEWEST_SAMPLES, _MOST_SAMPLES = 24, 600  # from each surrogate
+_FEWEST_SAMPLES, _AMPLE_SAMPLES, _MOST_SAMPLES = 24, 200, 600  # from each surrogate
 _DRAWS_PER_STATISTIC = 6  # batches from each surrogate, to estimate the whole of χ
 _BURN_IN = 20  # sweeps
 
@@ -90,7 +90,7 @@ class CouplingFit:
         for _ in range(_BURN_IN // 2):
             self._each(lambda copy: copy.sweep(*statistics.split(coefficients), sweeps))
             bar.advance(0, "checking")
-        count = _SAMPLED_MOVES / self._n_spikes / 2
+        count = min(_SAMPLED_MOVES / self._n_spikes / 2, _AMPLE_SAMPLES)
         if len(statistics) <= WHOLE_UP_TO:
             count = max(count, _DRAWS_PER_STATISTIC * len(statistics) / statistics.n_batches)
         count = int(np.clip(count, _FEWEST_SAMPLES, _MOST_SAMPLES))

@@ -4,6 +4,8 @@ Chains of whole trials give the expected counts, as sums of each site's probabil
 rest, which are far less noisy than its spikes. The steps are noisy Newton steps, averaged.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -19,7 +21,9 @@ from .uncoupled import match
 STARTS = ("silent", "dense")
 _SWEEP_SITES = 4e6  # in a sweep of all the chains, unless one for each course is more
 _MOST_CHAINS = 64  # for each course
-_ROUND_SITES, _FEWEST_STEPS, _MOST_STEPS = 6e8, 24, 120
+_CHAINS_PER_TRIAL, _CHEAP_SITES = 1, 2e5  # more chains than trials only pay while they cost nothing
+_ROUND_SITES, _FEWEST_STEPS, _MOST_STEPS = 6e8, 24, 80
+_SHORTEST_DENSE = 1000  # bins
 _FINEST_SHARE = 0.01  # a neuron's overall rate need not be closer than this share of itself
 
 
@@ -45,14 +49,11 @@ class LevelFit:
         if targets:  # the mean field of the couplings, which the levels must give back
             felt = cells.strata[0].total(cells.sizes * self._mean_field(chances, couplings))
             self.levels[0] -= felt / self._sizes[0]
-        self._n_chains = int(
-            np.clip(_SWEEP_SITES / cells.spikes[0].size / cells.shape[0], 1, _MOST_CHAINS)
-        )
-        sites = self._n_chains * cells.shape[0] * cells.spikes[0].size
-        self._n_steps, self._gain = (
-            int(np.clip(_ROUND_SITES / sites, _FEWEST_STEPS, _MOST_STEPS)),
-            Gain(),
-        )
+        each, repeats = cells.shape[0] * cells.spikes[0].size, np.bincount(cells.row_of).max()
+        useful = max(_CHAINS_PER_TRIAL * repeats, _CHEAP_SITES / each)
+        self._n_chains = int(np.clip(min(useful, _SWEEP_SITES / each), 1, _MOST_CHAINS))
+        affordable = _ROUND_SITES / (self._n_chains * each)
+        self._n_steps, self._gain = int(np.clip(affordable, _FEWEST_STEPS, _MOST_STEPS)), Gain()
 
     @property
     def baseline(self) -> Array:
@@ -89,24 +90,36 @@ class LevelFit:
 
     def judge(self, round_: int, rng: np.random.Generator, bar: Progress) -> dict[str, float]:
         """From each start, the rms z of the strata's counts, or of the neurons' if that is more."""
-        cells, odds, result = self._cells, self._odds(self.levels), {}
-        shape = self._n_chains * cells.shape[0], len(cells.timeline), len(self._base)
+        odds = self._odds(self.levels)
         sweeps = max(3, self._n_steps // 12) * 2**round_
-        for kind in STARTS:
-            chains, counts = self._chains(starts(kind, shape, rng), rng), np.zeros_like(odds)
-            for part in range(4):
-                counts += self._counts(chains, odds, sweeps) * (part >= 2) / 2
-                bar.advance(0, "checking the fields")
-            errors = np.hypot(np.sqrt(self._totals + 1), _FINEST_SHARE * self._totals)
-            z = [(counts.sum(axis=(0, 1), dtype=float) - self._totals) / errors] + [
-                (strata.total(counts) - target)
-                / np.sqrt(np.maximum(target * (1 - target / sizes), 1))
-                for strata, target, sizes in zip(
-                    cells.strata, self._targets, self._sizes, strict=True
-                )
-            ]
-            result[kind] = max(float(np.sqrt(np.square(each).mean())) for each in z)
-        return result
+        chains = [self._chains(self._start(kind, rng), rng) for kind in STARTS]
+        counts = np.zeros((len(STARTS), *odds.shape), np.float32)
+
+        def advance(share: float, k: int) -> None:
+            counts[k] += share * self._counts(chains[k], odds, sweeps)
+
+        for share in (0, 0, 0.5, 0.5):
+            in_threads(partial(advance, share), range(len(STARTS)))
+            bar.advance(0, "checking the fields")
+        return {kind: self._misfit(own) for kind, own in zip(STARTS, counts, strict=True)}
+
+    def _start(self, kind: str, rng: np.random.Generator) -> Array:
+        """Dense sweeps are slow, and a dense phase shows in the first stretch of a long trial."""
+        n_chains, (n_bins, n) = self._n_chains * self._cells.shape[0], self._cells.spikes.shape[1:]
+        spikes = np.zeros((n_chains, n_bins, n), np.uint8)
+        stretch = spikes[:, : max(_SHORTEST_DENSE, int(_SWEEP_SITES / n_chains / n))]
+        stretch[...] = starts(kind, stretch.shape, rng)
+        return spikes
+
+    def _misfit(self, counts: Array) -> float:
+        errors = np.hypot(np.sqrt(self._totals + 1), _FINEST_SHARE * self._totals)
+        z = [(counts.sum(axis=(0, 1), dtype=float) - self._totals) / errors]
+        for strata, target, sizes in zip(
+            self._cells.strata, self._targets, self._sizes, strict=True
+        ):
+            variances = np.maximum(target * (1 - target / sizes), 1)
+            z.append((strata.total(counts) - target) / np.sqrt(variances))
+        return max(float(np.sqrt(np.square(each).mean())) for each in z)
 
     def _odds(self, levels: list[Array]) -> Array:
         odds = np.zeros(self._cells.counts.shape, np.float32)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support import memory as guard
+from ..._support.labelled import labelled
 from ..._support.messages import listing, warn
 from ..._support.progress import Progress
 from ..._support.types import Array
@@ -28,6 +29,7 @@ MOST_PAIRS = 2_000_000
 _TOLERANCE = 0.5  # standard errors; with the check's noise, it adds a quarter to their variance
 _FURTHEST = 4  # times the tolerance, for any one coefficient
 _FIELD_TOLERANCE, _FIELD_ROUNDS = 2, 3  # times the tolerance; and rounds
+_OTHER_PHASE = 10  # a dense start that is so many times worse stays so, however long the fit
 
 
 class Driven:
@@ -132,7 +134,8 @@ class Driven:
             if self._cells.strata:
                 levels.descend(round_, self._rng, bar)
             z = levels.judge(round_, self._rng, bar)
-            if max(z.values()) <= _FIELD_TOLERANCE * self._tolerance:
+            limit = _FIELD_TOLERANCE * self._tolerance
+            if max(z.values()) <= limit or z["dense"] > _OTHER_PHASE * max(z["silent"], limit):
                 break
         return z
 
@@ -228,9 +231,7 @@ class Driven:
             columns |= {"stderr": rows(verdict.stderr, -1), "z": rows(verdict.z)}
             columns["predicted"] = rows(verdict.predicted, 1) / n_bins
         skewness = np.r_[fit.statistics.skewness, np.zeros(pairs.n * count)]
-        coords["skewness"] = (
-            "monomial",
-            skewness,
-            {"long_name": "third over second cumulant of the count"},
+        name, axes = "third over second cumulant of the count", {"monomial": labels}
+        return summarise(labels, coords, "monte-carlo", **columns).assign(
+            skewness=labelled("skewness", name, "1", skewness, axes, method="empirical")
         )
-        return summarise(labels, coords, "monte-carlo", **columns)

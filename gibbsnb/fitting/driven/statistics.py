@@ -70,11 +70,13 @@ class Statistics:
     def by_batch(self, copy: Surrogate) -> Array:
         """The same in ω − p, but for a constant, as [statistic, batch]."""
         pairs, n, count = self.pairs, self.pairs.n, self.n_batches
-        sums = np.zeros((count, n, 2 * pairs.memory + 1, n), np.float32)
+        sums = np.zeros((count, n, (2 * pairs.memory + 1) * n), np.float32)
         where = self._batch_of, self._cell_of, self._chances
-        strata.centred_pairs(copy.spikes, copy.rows, copy.neurons, *where, sums)
+        strata.centred_pairs(copy.spikes, np.sort(copy.rows * n + copy.neurons), *where, sums)
         flat, result = sums.reshape(count, -1), np.empty((len(self), count), np.float32)
         result[: len(pairs)] = (flat.take(pairs.from_post, 1) + flat.take(pairs.from_pre, 1)).T
+        if len(self) == len(pairs):
+            return result
         groups = copy.neurons * count + self._batch_of[copy.rows]
         weighted = self._sums(copy, groups, n * count, self._centred)
         result[len(pairs) :] = weighted.reshape(n, count, -1).swapaxes(1, 2).reshape(-1, count)
