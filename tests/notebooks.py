@@ -23,10 +23,12 @@ def solutions(notebook):
     return re.findall(r"<summary>Solution</summary>\s*```python\n(.*?)```", text, re.S)
 
 
-def run(notebook, folder, extra=()):
+def run(notebook, folder, extra=(), expected=None):
     """Run it and then the extra cells; return what it printed. A stray warning is a failure."""
     notebook.cells += [nbformat.v4.new_code_cell(code) for code in (*extra, NO_EXPLORER_FAILED)]
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": str(folder)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    warned = [output.text for output in outputs if output.get("name") == "stderr"]
+    assert bool(warned) == bool(expected), warned
+    assert all(expected in text for text in warned)
     return "".join(output.text for output in outputs if output.get("name") == "stdout")

@@ -23,7 +23,7 @@ def test_start_here_on_the_salamander(recordings, tmp_path, monkeypatch):
         "print(f'{float(m.pressure()):.7f} {float(m.entropy_rate()):.4f}')"
         for n, memory, *_ in SALAMANDER[:3]
     ]
-    text = run(notebook, tmp_path, others)
+    text = run(notebook, tmp_path, others, expected="locked to its trials")
     for *_, pressure, entropy in SALAMANDER:
         assert f"{pressure:.7f}" in text
         assert f"{entropy:.4f}" in text

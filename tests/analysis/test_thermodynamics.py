@@ -101,6 +101,7 @@ def test_networks_and_maxent_models_share_a_table(tmp_path):
     well_labelled(table, tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:.*This raster is not stationary")
 def test_memory_improves_the_salamanders_held_out_likelihood(salamander):
     table = gb.cross_validate(salamander.isel(neuron=slice(5)), FAMILIES, 3)
     assert (table.log_likelihood.diff("model") > 0).all()

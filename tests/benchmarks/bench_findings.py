@@ -47,3 +47,60 @@ def bench_heat():
                     f"{peaks[0]}; independent {peaks[1]}",
                     "",
                 )
+
+
+def bench_stimulus():
+    """What the movie alone explains: the trial shuffle, and cells with PSTHs but no couplings."""
+    with warnings.catch_warnings(action="ignore"):
+        found = gb.criticality(
+            salamander(),
+            [20, 40],
+            np.linspace(1.1, 1.7, 7),
+            controls=["trial-shuffled", "independent"],
+            seed=0,
+            progress=False,
+        )
+    for size in found["size"].values:
+        data, movie, free = found["peak"].sel(size=size).values.ravel()
+        share = f"{(movie - free) / (data - free):.0%}"
+        yield f"Peak per cell, N = {size}", f"{data:.3f}, {movie:.3f}, {free:.3f}: {share}", ""
+    for n, many in ((40, 10), (160, 30)):
+        raster = salamander().isel(neuron=slice(n))
+        movie = gb.fit(raster, "independent", drive=gb.drives.Repeated(smoothing=0)).model
+        rates = raster.mean(("trial", "time")).values
+        free = gb.Gibbs(0, range(n)).driven(np.log(rates / (1 - rates))[None])
+        laws = [measure.synchrony().values for measure in (gb.Empirical(raster), movie, free)]
+        counts = np.arange(n + 1)
+        spreads = [law @ counts**2 - (law @ counts) ** 2 for law in laws]
+        yield (
+            f"Synchrony, first {n} cells: data, movie alone, independent",
+            f"variance of K {np.round(spreads, 2)}: "
+            f"{(spreads[1] - spreads[2]) / (spreads[0] - spreads[2]):.1%}; "
+            f"P(K ≥ {many}) {[float(f'{law[many:].sum():.3g}') for law in laws]}",
+            "",
+        )
+
+
+def bench_survivors():
+    raster = salamander().isel(neuron=slice(40))
+    with warnings.catch_warnings(action="ignore"):
+        naive = gb.fit(raster, "ising", seed=0, progress=False).coupling_test()
+    yield (
+        "Significant of 780 pairs, stationary Ising",
+        str(int(naive["significant"].sum()) // 2),
+        "",
+    )
+    test = gb.fit(
+        raster, memory=5, drive=gb.drives.Repeated(), seed=0, progress=False
+    ).coupling_test()
+    passed, own = test["coupling"].where(test["significant"]), test["post"] == test["pre"]
+    for lag in range(6):
+        others, selves = (passed.sel(lag=lag).where(which) for which in (~own, own))
+        yield (
+            f"Survivors among 40 cells, lag {lag}",
+            f"{int(others.count()) // (1 + (lag == 0))}, of which "
+            f"{float((others > 0).sum() / others.count()):.0%} positive, "
+            f"median size {float(abs(others).median()):.2f}; "
+            f"own past +{int((selves > 0).sum())} −{int((selves < 0).sum())}",
+            "",
+        )

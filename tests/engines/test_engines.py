@@ -119,6 +119,7 @@ def test_monte_carlo_matches_random_models(model):
 
 
 @pytest.mark.parametrize(("n", "memory"), [(20, 0), (10, 1)])
+@pytest.mark.filterwarnings("ignore:This raster is not stationary")
 def test_monte_carlo_matches_models_of_the_salamander(salamander, n, memory):
     agree(gb.fit(salamander.isel(neuron=slice(n)), memory=memory).model)
 

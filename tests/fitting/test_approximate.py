@@ -39,14 +39,14 @@ def test_split_sums_fit_as_the_table_does(retina, monkeypatch):
     )
 
 
-@pytest.mark.filterwarnings("ignore:In this raster")
+@pytest.mark.filterwarnings("ignore:In this raster", "ignore:This raster is not stationary")
 def test_exact_ising_of_30_cells(salamander):
     result = gb.fit(salamander.isel(neuron=slice(30)))
     assert (result.converged, result.method, result.model.engine) == (True, "exact", "split-sum")
     close([result.model.pressure(), result.model.entropy_rate()], [0.7531120, 3.8548345], 1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:In this raster")
+@pytest.mark.filterwarnings("ignore:In this raster", "ignore:This raster is not stationary")
 def test_ten_cells_firing_together_in_a_group_of_40(salamander):
     raster = salamander.sel(neuron=gb.random_groups(salamander, 40, seed=0)[0])
     observed, ten = gb.Empirical(raster).synchrony()[10], gb.synchrony(10, raster["neuron"].values)

@@ -17,7 +17,8 @@ SALAMANDER = [
 
 @pytest.mark.parametrize(("n", "memory", "pressure", "entropy"), SALAMANDER)
 def test_salamander_values(salamander, n, memory, pressure, entropy):
-    result = gb.fit(salamander.isel(neuron=slice(n)), "pairwise", memory)
+    with pytest.warns(UserWarning, match="locked to its trials.*drive="):
+        result = gb.fit(salamander.isel(neuron=slice(n)), "pairwise", memory)
     assert result.converged
     close([result.model.pressure(), result.model.entropy_rate()], [pressure, entropy], 1e-6)
 
