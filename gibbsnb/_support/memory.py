@@ -15,9 +15,14 @@ class TooLargeError(MemoryError, ValueError):
 
 
 def available() -> float:
-    """Bytes that this process can still take, within its container's limit."""
-    used = psutil.Process().memory_info().rss
-    return max(0, min([psutil.virtual_memory().available, *(cap - used for cap in _limits())]))
+    """Bytes that this process can still take, within its own limits and its container's."""
+    held = psutil.Process().memory_info()
+    room = [psutil.virtual_memory().available, *(cap - held.rss for cap in _limits())]
+    for name, used in (("RLIMIT_AS", held.vms), ("RLIMIT_DATA", getattr(held, "data", held.rss))):
+        if hasattr(psutil, name):  # as `ulimit` and batch schedulers set them
+            limit = psutil.Process().rlimit(getattr(psutil, name))[0]
+            room += [limit - used] if limit != psutil.RLIM_INFINITY else []
+    return max(0, min(room))
 
 
 def fits(n_bytes: float) -> bool:

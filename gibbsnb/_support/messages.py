@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from html import escape
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -23,6 +24,15 @@ def collecting() -> Iterator[list[str]]:
         yield notes
     finally:
         _notes.reset(token)
+
+
+@contextmanager
+def held_back() -> Iterator[None]:
+    """Give the warnings of an attempt only if it succeeds."""
+    with collecting() as notes:
+        yield
+    for note in notes:
+        warn(note)
 
 
 def warn(message: str) -> None:
@@ -58,3 +68,18 @@ def html_table(title: str, rows: dict[str, object]) -> str:
     )
     caption = f'<caption style="caption-side:top;text-align:left"><b>{text(title)}</b></caption>'
     return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'
+
+
+class Question(ValueError):  # an error to a script, and a menu to an explorer
+    """Something that only the user can settle. `choices` maps each answer to its arguments."""
+
+    def __init__(self, message: str, choices: dict[str, dict[str, Any]] | None = None) -> None:
+        super().__init__(message)
+        self.choices = choices or {}
+
+
+def choose_variable(what: str, names: Iterable[str]) -> Question:
+    """The question of which of several parts of a file is meant."""
+    choices = {name: {"variable": name} for name in names}
+    calls = listing((f"variable={name!r}" for name in choices), 8)
+    return Question(f"It holds several {what}: {listing(choices)}. Choose one: {calls}.", choices)

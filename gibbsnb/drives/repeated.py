@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from .._support import checks
+from ..spikes.clock import in_seconds
 from ..spikes.raster import in_bins
 from ..spikes.trials import condition_labels, repeats_of
 from .drive import Design, Drive
@@ -35,7 +36,7 @@ class Repeated(Drive):
     """
 
     def __init__(self, smoothing: float | None = None, conditions: Any = None) -> None:
-        self._smoothing = checks.optional(checks.number, "smoothing", smoothing)
+        self._smoothing = checks.optional(checks.number, "smoothing", in_seconds(smoothing))
         if self._smoothing is not None and self._smoothing < 0:
             raise ValueError(f"smoothing must be 0 or more, got {smoothing}.")
         self._conditions = deepcopy(conditions)

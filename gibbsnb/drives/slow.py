@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from .._support import checks
+from ..spikes.clock import duration
 from ..spikes.raster import in_bins
 from .drive import Design, Drive
 
@@ -21,7 +21,7 @@ class Slow(Drive):
     """
 
     def __init__(self, window: float) -> None:
-        self._window = checks.positive("window", window)
+        self._window = duration("window", window)
 
     def design(self, raster: xr.DataArray) -> Design:
         return Design(repr(self), window=in_bins(self._window, raster))

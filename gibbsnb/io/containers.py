@@ -8,6 +8,7 @@ attributes are children whose names start with "@". No pickle is ever loaded.
 import struct
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,9 +18,10 @@ from scipy.io import loadmat
 from scipy.sparse import csc_array, issparse, load_npz
 
 from .._support.types import Array
-from .found import MOST_NODES, require_depth, require_size
+from .limits import MOST_NODES, require_depth, require_size
 
 _MATRIX, _COMPRESSED, _CELL, _STRUCT = 14, 15, 1, 2  # MAT-file v5 types and classes
+_MANY_WORDS = 1000
 
 
 class Stored:
@@ -29,13 +31,43 @@ class Stored:
         self._dataset, self._reverse = dataset, reverse
         self.shape, self.dtype = dataset.shape[:: -1 if reverse else 1], dataset.dtype
         self.ndim, self.size = len(self.shape), dataset.size
-        self.unit = next(
-            (_text(dataset.attrs[key]) for key in ("unit", "units") if key in dataset.attrs), None
-        )
+        self.notes = attributes(dataset)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
         values = read_dataset(self._dataset)
         return np.asarray(values.T if self._reverse else values, dtype)
+
+
+class Pickled:
+    """Stands for an array of Python objects, which is never loaded."""
+
+
+PICKLED = (
+    "holds pickled Python objects, which could run code and are never loaded. Save an array per "
+    "unit instead, with numpy.savez."
+)
+
+
+def attributes(item: Any) -> dict[str, Any]:
+    """An HDF5 item's attributes that are one number or one string."""
+    found = {}
+    for key in item.attrs:
+        with suppress(OSError, TypeError):  # of a type that h5py cannot read
+            if np.size(value := item.attrs[key]) == 1:
+                value = np.ravel(value)[0]
+                found[key] = _text(value).strip() if isinstance(value, str | bytes) else value
+    return found
+
+
+def members(group: h5py.Group) -> list[str]:
+    """The names of what lies in a group itself. Links, which may lead to other files, are left."""
+    return [key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink)]
+
+
+def load_npy(path: Path) -> Array:
+    """A .npy file's array."""
+    with path.open("rb") as file:
+        return read_npy(file, path.stat().st_size)
 
 
 def read_dataset(dataset: h5py.Dataset) -> Array:
@@ -64,12 +96,7 @@ def from_hdf5(file: h5py.File) -> dict[str, Any]:
             matrix.check_format()
             return matrix
         if isinstance(item, h5py.Group):
-            own = [
-                key
-                for key in item
-                if not key.startswith("#")
-                and isinstance(item.get(key, getlink=True), h5py.HardLink)
-            ]
+            own = [key for key in members(item) if not key.startswith("#")]
             children = {key: node(item[key], depth + 1) for key in own}
             if (
                 kind == "struct"
@@ -86,9 +113,7 @@ def from_hdf5(file: h5py.File) -> dict[str, Any]:
                     [{key: children[key][i] for key in own} for i in np.ndindex(shape)], shape
                 )
             scalars = {
-                f"@{key}": value
-                for key, value in item.attrs.items()
-                if np.ndim(value) == 0 and not key.startswith("MATLAB")
+                f"@{k}": v for k, v in attributes(item).items() if not k.startswith("MATLAB")
             }
             return children | {key: _plain(value, depth) for key, value in scalars.items()}
         if (
@@ -109,10 +134,9 @@ def from_hdf5(file: h5py.File) -> dict[str, Any]:
                 references.shape,
             )
         if kind == "char":
-            return _plain(
-                np.array(["".join(map(chr, row)) for row in np.atleast_2d(read_dataset(item).T)]),
-                depth,
-            )
+            letters = np.atleast_2d(read_dataset(item).T)
+            rows = np.moveaxis(letters, 1, -1).reshape(-1, letters.shape[1])
+            return _plain(np.array(["".join(map(chr, row)) for row in rows.tolist()]), depth)
         return (
             Stored(item, bool(kind))
             if item.dtype.kind in "biuf"
@@ -135,20 +159,19 @@ def from_matlab(path: Path) -> dict[str, Any]:
 def from_numpy(path: Path) -> dict[str, Any]:
     """The tree of a .npy file, or of a .npz archive."""
     if not zipfile.is_zipfile(path) or path.suffix.lower() == ".npy":
-        with path.open("rb") as file:
-            return {path.stem: _plain(read_npy(file, path.stat().st_size), 1)}
+        return {path.stem: _plain(load_npy(path), 1)}
     with zipfile.ZipFile(path) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-        if not members:
-            raise ValueError(
-                "It is a zip archive with no NumPy arrays. "
-                "Unpack it, or export a spreadsheet as CSV."
-            )
-        require_size(sum(member.file_size for member in members), "The archive")
+        arrays = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if not arrays:
+            raise ValueError("It is a zip archive with no NumPy arrays. Unpack it.")
+        require_size(sum(member.file_size for member in arrays), "The archive")
         tree = {}
-        for member in members:
+        for member in arrays:
             with archive.open(member) as stream:
-                tree[member.filename[:-4]] = _plain(read_npy(stream, member.file_size), 1)
+                pickled = _header(stream)[2].hasobject
+                stream.seek(0)
+                node = Pickled() if pickled else _plain(read_npy(stream, member.file_size), 1)
+                tree[member.filename[:-4]] = node
     if {"format", "shape", "data"} <= set(tree):
         matrix = load_npz(path).tocoo() if tree["format"] == "coo" else load_npz(path)
         getattr(matrix, "check_format", lambda: None)()
@@ -158,18 +181,9 @@ def from_numpy(path: Path) -> dict[str, Any]:
 
 def read_npy(file: IO[bytes], n_bytes: int) -> Array:
     """One array, after a look at what its header claims."""
-    formats = np.lib.format
-    header = (
-        formats.read_array_header_1_0
-        if formats.read_magic(file) == (1, 0)
-        else formats.read_array_header_2_0
-    )
-    shape, _, dtype = header(file)
+    shape, _, dtype = _header(file)
     if dtype.hasobject:
-        raise ValueError(
-            "It holds pickled Python objects, which could run code and are never loaded. Save an "
-            "array per unit instead, with numpy.savez."
-        )
+        raise ValueError(f"It {PICKLED}")
     claimed = dtype.itemsize * np.prod(shape, dtype=float)
     if file.tell() + claimed > n_bytes:
         raise ValueError(
@@ -177,7 +191,13 @@ def read_npy(file: IO[bytes], n_bytes: int) -> Array:
         )
     require_size(claimed, "The array")
     file.seek(0)
-    return formats.read_array(file, allow_pickle=False)
+    return np.lib.format.read_array(file, allow_pickle=False)
+
+
+def _header(file: IO[bytes]) -> tuple[Any, ...]:
+    if np.lib.format.read_magic(file) == (1, 0):
+        return np.lib.format.read_array_header_1_0(file)
+    return np.lib.format.read_array_header_2_0(file)
 
 
 def _plain(value: Any, depth: int) -> Any:
@@ -196,11 +216,15 @@ def _plain(value: Any, depth: int) -> Any:
         items = [{name: _plain(item[name], depth + 1) for name in names} for item in array.flat]
         return items[0] if len(items) == 1 else _objects(items, array.shape)
     if array.dtype.kind in "SU":
+        if array.size > _MANY_WORDS:  # a label per spike, which stays an array
+            return np.char.rstrip(np.char.decode(array) if array.dtype.kind == "S" else array)
         words = [_text(word).rstrip() for word in array.flat]
         return "".join(words) if len(words) < 2 else _objects(words, array.shape)
     if array.dtype.kind == "O":
         if array.ndim == 0:
             return _text(array.item()) if isinstance(array.item(), str | bytes) else None
+        if array.size and all(isinstance(item, str | bytes) for item in array.flat):
+            return _plain(np.array([*map(_text, array.flat)]).reshape(array.shape), depth)
         return _objects([_plain(item, depth + 1) for item in array.flat], array.shape)
     return array if array.dtype.kind in "biuf" else None
 

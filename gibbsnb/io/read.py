@@ -1,7 +1,8 @@
-"""The two readers. A file's first bytes choose its format; its name only breaks ties."""
+"""The two readers. A named format is read by its specification, and anything else as generic."""
 
 import csv
 import glob
+import lzma
 import os
 import re
 import struct
@@ -13,33 +14,28 @@ from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
 from scipy.io.matlab import MatReadError
 
 from .._support import checks
-from .._support.messages import warn
-from ..spikes import long_table
-from ..spikes.raster import as_raster, build, neurons_of
-from ..spikes.times import PER_SECOND, SpikeTimes, ticks_per_second, unit_in, warn_unless_seconds
-from . import containers, nwb, phy, search, text, text_raster
-from .found import Options, OtherKindError, Times
+from .._support.messages import Question, held_back, listing, warn
+from ..spikes import names
+from ..spikes.clock import duration, unit_asked, unit_in
+from ..spikes.labels import natural
+from ..spikes.raster import as_raster
+from ..spikes.raw import RawSpikes
+from ..spikes.times import SpikeTimes
+from . import formats
+from .formats import netcdf
+from .generic import array_raster, arrays, tables, text, text_raster, unit_files
+from .opened import Opened
+from .options import Options, OtherKindError, is_a_raster
 from .store.files import FORMAT_KEY, load
 
 PathLike = str | os.PathLike[str]
-_UNIT_FILES = re.compile(
-    r"(?!\.|readme|licen[cs]e|notes).*\.(txt|csv|tsv|dat|asc|spk|npy)(\.gz)?", re.I
-)
-_BINARY = {
-    ".mat": "MATLAB",
-    ".npy": "NumPy",
-    ".npz": "NumPy",
-    ".h5": "HDF5",
-    ".hdf5": "HDF5",
-    ".nwb": "NWB",
-    ".nc": "netCDF",
-}
+_RECORDING = re.compile(r".*\.(mat|npz|h5|hdf5|nwb|nc|gdf|xlsx|parquet|mda|nex|plx|nev|smr)", re.I)
+_CONTAINERS = {"hdf5": "HDF5", "matlab": "MATLAB", "numpy": "NumPy"}
 _DAMAGE = (
     OSError,
     EOFError,
@@ -52,6 +48,7 @@ _DAMAGE = (
     TokenError,
     MatReadError,
     csv.Error,
+    lzma.LZMAError,
     struct.error,
     zipfile.BadZipFile,
     zlib.error,
@@ -71,59 +68,45 @@ def read_spikes(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> SpikeTimes:
-    """Read sorted spike times from text, MATLAB, NumPy, HDF5, NWB, Kilosort or Phy.
+    """Read sorted spike times, from a sorter, an acquisition system, a simulator or a table.
 
     Start with the path alone: where the file leaves something open, the error names the argument
-    that settles it.
+    that settles it. The result's `source` says what was taken and what was left.
 
     Parameters
     ----------
     path
         A file; a sorter's folder; or a folder, pattern or list of files that hold one unit each.
     variable
-        Where the times are in a MATLAB, NumPy or HDF5 file, such as "data.units.times".
+        Which part of the file: a variable such as "data.units.times", a sheet, a well or a stream.
     time_unit
-        "s", "ms", "us", "ns", "min" or "samples". The default is what the file says, else "s".
+        "s", "ms", "us", "ns", "min", "h" or "samples", perhaps scaled, as in "0.1 ms". The default
+        is what the file says, else "s".
     sampling_rate
         In Hz, for times in samples.
     columns
-        For a row per spike: each column's role in order, such as ``("neuron", "time")``, where
-        "trial" is one too; or a dict from role to header, ``{"neuron": "cell", "time": "t"}``.
+        For a row per spike: each column's role in order, such as ``("neuron", "time")``; or a dict
+        from role to header, such as ``{"neuron": ["probe", "cell"], "time": "t"}``. The other
+        roles are "trial" and "condition". Columns with no role are then left.
     layout
         "long" for a row per spike, "columns" for a column per unit, or "rows" for a line per unit.
     dims
         What each level of a cell array counts, such as ``("neuron", "trial")``.
     groups
-        The cluster groups to keep from a sorter's folder, such as "good".
+        The grades of quality to keep, such as "good", where the file has them.
     encoding, decimal
         A text file's code page and decimal mark, where it does not show them.
     """
-    options = Options(variable, columns, layout, dims, encoding, decimal, groups)
-    if time_unit is None or unit_in(time_unit) != "samples":
-        ticks_per_second(time_unit, sampling_rate)  # checks both before any reading
-    files = _unit_files(path)
-    if files is None:
-        file = _existing(path)  # type: ignore[arg-type]
-        with _blaming(file):
-            return _in_seconds(_times(file, options), time_unit, sampling_rate)
-    trains, guessed = {}, False
-    for file in files:
-        with _blaming(file):
-            found = _times(_existing(file), options, alone=True)
-            if not isinstance(found, Times) or len(found.times) > 1 or found.trials:
-                raise ValueError(
-                    "It holds several units or trials, so it is no file of one unit. Read it alone."
-                )
-            scale = _scale(found, time_unit, sampling_rate)
-            trains[file] = next(iter(long_table.assemble(found.times, None, scale or 1.0).values()))
-            guessed |= scale is None
-    labels = checks.labels(
-        long_table.tidy_labels([Path(f.name.removesuffix(".gz")).stem for f in files])
-    )
-    spikes = SpikeTimes(dict(zip(labels, trains.values(), strict=True)))
-    if guessed:
-        warn_unless_seconds(spikes)
-    return spikes
+    options = Options(variable, columns, layout, dims, encoding, decimal)
+    asked = unit_asked(time_unit, sampling_rate)
+    with _opened(path, encoding) as file, _blaming(file.path):
+        with held_back():
+            found = _times(file, options)
+        if found.format == "NWB" and asked and asked.per_second != 1:
+            raise ValueError(
+                "NWB times are in seconds by definition: leave time_unit and sampling_rate out."
+            )
+        return found.finish(asked, groups)
 
 
 def read_raster(
@@ -135,39 +118,17 @@ def read_raster(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> xr.DataArray:
-    """Read binned spikes from text, MATLAB, NumPy or HDF5, or from a file that `save` wrote.
+    """Read binned spikes from a table, MATLAB, NumPy, HDF5 or netCDF, or from what `save` wrote.
 
     `dims` names the axes in the order that MATLAB or NumPy shows, and `bin_width` is in seconds,
-    as in `as_raster`. The other arguments are as in `read_spikes`.
+    as in `as_raster`. The other arguments are as in `read_spikes`. Times beside the spikes give
+    their gaps, and a column of trials, or an array of their conditions, reaches the raster too.
     """
-    file, options = (
-        _existing(path),
-        Options(variable, dims=dims, encoding=encoding, decimal=decimal),
-    )
-    with _blaming(file):
-        kind = _format(file)
-        if kind == "saved":
-            saved = load(file)
-            return as_raster(getattr(saved, "raster", saved), bin_width=bin_width)
-        if kind in ("folder", "nwb"):
-            raise OtherKindError(
-                "It holds spike times, not a raster: use read_spikes and bin_spikes."
-            )
-        if kind == "text":
-            found = text_raster.read_matrix(file, options)
-        else:
-            with _tree(file, kind) as tree:
-                found = search.find_matrix(tree, options)
-        axes = found.dims if dims is None or (found.dims and len(found.dims) > len(dims)) else dims
-        raster = as_raster(found.values, axes, bin_width, found.neurons)
-        if found.seconds is None or len(found.seconds) < 2:
-            return raster
-        step = float(f"{np.median(np.diff(found.seconds)):.9g}")
-        if bin_width is not None and not np.isclose(bin_width, step, 1e-3, 0):
-            raise ValueError(
-                f"bin_width={bin_width} contradicts its column of times, {step:g} s apart."
-            )
-        return build(raster.values, neurons_of(raster), bin_width or step, found.seconds)
+    width = checks.optional(duration, "bin_width", bin_width)
+    options = Options(variable, dims=dims, encoding=encoding, decimal=decimal, bin_width=width)
+    with _opened(path, encoding) as file, _blaming(file.path):
+        found = _binned(file, options)
+        return as_raster(found, None if hasattr(found, "dims") else dims, width)
 
 
 def read_either(
@@ -181,149 +142,145 @@ def read_either(
         return read_raster(path, bin_width=bin_width, **kept)
 
 
-def _times(file: Path, options: Options, alone: bool = False) -> Times | SpikeTimes:
-    kind = _format(file)
-    if file.name == "params.py" or (
-        file.name == "spike_times.npy"
-        and any(file.parent.glob("spike_[ct][le]*s.npy"))
-        and not alone
-    ):
-        file, kind = file.parent, "folder"
-    if options.groups is not None and kind != "folder":
-        raise ValueError("groups= is for a Kilosort or Phy folder.")
-    if kind == "folder":
-        return phy.read(file, options.groups)
-    if kind == "saved":
+def _times(file: Opened, options: Options) -> RawSpikes:
+    if _is_saved(file):
         raise OtherKindError("It was written by save: use load.")
-    if kind == "text":
-        if alone and file.stat().st_size < 16 and not file.read_bytes().strip():
-            return Times({0: np.empty(0)}, unit=None)
-        return text.read_times(file, options)
-    if kind == "nwb":
-        with h5py.File(file) as opened:
-            return nwb.read(opened, options.variable)
-    with _tree(file, kind) as tree:
-        return search.find_times(tree, options)
+    if (found := formats.read(file, options)) is None:
+        many = file.kind in ("folder", "list")
+        found = _of_many(file, options) if many else _generic(file, options)
+        if options.layout is None and options.columns is None and file.kind != "list":
+            found.set_events_aside()
+    found.files = found.files or [file.path]
+    return found
 
 
-def _scale(found: Times, time_unit: str | None, sampling_rate: float | None) -> float | None:
-    """What to divide a file's times by; None if nothing says."""
-    asked = "samples" if time_unit is None and sampling_rate else time_unit and unit_in(time_unit)
-    if asked and found.unit and asked != found.unit:
+def _generic(file: Opened, options: Options) -> RawSpikes:
+    if netcdf.raster_names(file):
+        raise is_a_raster()
+    if file.kind in _CONTAINERS:
+        found = arrays.find_times(file.tree, options)
+        found.format = "MATLAB" if file.is_matlab else _CONTAINERS[file.kind]
+    elif file.kind == "parquet":
+        found = tables.frame_times(tables.read_parquet(file.path), options)
+        found.format = "Parquet"
+    else:
+        found = text.read_times(_text(file, options), options)
+    name = unit_files.stem(file.path)
+    if found.unit is None and names.is_time(name) and (unit := unit_in(name)) and unit.per_second:
+        found.unit, found.unit_origin = unit, "by the file's name"
+    return found
+
+
+def _of_many(folder: Opened, options: Options) -> RawSpikes:
+    def one(path: Path) -> RawSpikes:
+        with Opened(_existing(path), options.encoding) as file, _blaming(path):
+            if path.stat().st_size < 16 and not path.read_bytes().strip():
+                return RawSpikes({0: np.empty(0)})
+            return _generic(file, options) if path.suffix == ".npy" else _times(file, options)
+
+    files, left = (
+        unit_files.in_folder(folder.files) if folder.kind == "folder" else (folder.files, [])
+    )
+    if folder.kind == "folder" and len(files) <= 1:
+        path = files[0] if files else _lone_recording(folder)
+        found = one(path)
+        if files and len(found.times) == 1 and not found.trial_of:
+            found.times = unit_files.read(files, lambda _: found).times
+    else:
+        found = unit_files.read(files, one)
+    if left:
         warn(
-            f"The file says that its times are in {found.unit}, but they were read as {asked}, as "
-            "asked."
+            f"By their names, {listing((f.name for f in left), 4)} hold no spike times, and were "
+            "left."
         )
-    unit = asked or found.unit
-    if (
-        unit is None
-        and found.rate
-        and not any((np.asarray(t) % 1).any() for t in found.times.values())
-    ):
-        warn(
-            f"The times are whole numbers, and were read as samples at the file's {found.rate:g} "
-            'Hz. Pass time_unit="samples" to confirm.'
+    found.left += [path.name for path in folder.files if path not in found.files]
+    return found
+
+
+def _binned(file: Opened, options: Options) -> Any:
+    if _is_saved(file):
+        saved = load(file.path)
+        return getattr(saved, "raster", saved)
+    if netcdf.raster_names(file):
+        return netcdf.read(file, options)
+    if (counts := formats.pynapple.counts(file)) is not None:
+        return counts
+    if formats.recognising(file, options) or file.kind == "list":
+        raise OtherKindError("It holds spike times, not a raster: use read_spikes and bin_spikes.")
+    if file.kind == "folder":
+        tables_found = unit_files.in_folder(file.files)[0]
+        if len(tables_found) > 1:
+            raise OtherKindError("It holds a file per unit, not a raster: use read_spikes.")
+        with Opened(
+            tables_found[0] if tables_found else _lone_recording(file), options.encoding
+        ) as own:
+            return _binned(own, options)
+    if file.kind in _CONTAINERS:
+        return array_raster.find_raster(file.tree, options)
+    if file.kind == "parquet":
+        return as_raster(tables.read_parquet(file.path), options.dims, options.bin_width)
+    return text_raster.read_raster(_text(file, options), options)
+
+
+def _text(file: Opened, options: Options) -> Any:
+    return tables.sheet_as_text(file.path, options.variable) if file.kind == "xlsx" else file.text
+
+
+def _is_saved(file: Opened) -> bool:
+    return file.kind == "hdf5" and FORMAT_KEY in file.hdf5.attrs
+
+
+def _lone_recording(folder: Opened) -> Path:
+    found = [path for path in folder.files if _RECORDING.fullmatch(path.name)]
+    if not found:
+        raise FileNotFoundError(
+            f"{folder.path} holds neither a sorter's output nor a text file per unit."
         )
-        unit = "samples"
-    if unit == "samples":
-        return ticks_per_second(unit, found.rate if sampling_rate is None else sampling_rate)
-    return PER_SECOND[unit] if unit else None
+    if len(found) > 1:
+        choices = {path.name: {"path": str(path)} for path in found}
+        raise Question(
+            f"It holds several recordings: {listing(choices)}. Give the path of one.", choices
+        )
+    return found[0]
 
 
-def _in_seconds(
-    found: Times | SpikeTimes, time_unit: str | None, sampling_rate: float | None
-) -> SpikeTimes:
-    if isinstance(found, SpikeTimes):
-        if ticks_per_second(time_unit, sampling_rate) not in (None, 1):
-            raise ValueError(
-                "NWB times are in seconds by definition: leave time_unit and sampling_rate out."
-            )
-        return found
-    scale = _scale(found, time_unit, sampling_rate)
-    more = {
-        key: value / (scale or 1) if key.startswith("t_") else value
-        for key, value in found.more.items()
-    }
-    spikes = long_table.assemble(found.times, found.trials, scale or 1.0, **more)
-    if scale is None:
-        warn_unless_seconds(spikes)
-    return spikes
+def _opened(path: PathLike | Sequence[PathLike], encoding: str | None) -> Opened:
+    """A file or a folder, or the files of a list or a pattern."""
+    if not isinstance(path, str | os.PathLike):
+        listed = [_existing(Path(file)) for file in path]
+    elif not (place := Path(path).expanduser()).exists() and re.search(r"[*?]", str(place)):
+        listed = sorted(map(Path, glob.glob(str(place))), key=natural)  # noqa: PTH207
+    else:
+        return Opened(_existing(place), encoding)
+    if not listed:
+        raise FileNotFoundError(f"There is no file in {path!s:.200}.")
+    return Opened(listed[0].parent, encoding, listed)
 
 
-def _existing(path: PathLike) -> Path:
-    file = Path(path).expanduser()
+def _existing(path: Path) -> Path:
+    file = path.expanduser()
     if not (file.is_file() or file.is_dir()):
         raise FileNotFoundError(f"There is no file or folder {file}.")
     return file
 
 
-def _unit_files(path: PathLike | Sequence[PathLike]) -> list[Path] | None:
-    """The files of a list, a pattern or a plain folder; None for one file or a sorter's folder."""
-    if not isinstance(path, str | os.PathLike):
-        return [Path(file) for file in path] or _none_found("The list")
-    place = Path(path).expanduser()
-    if place.is_dir() and not phy.is_sorter_folder(place):
-        files = [
-            file for file in place.iterdir() if file.is_file() and _UNIT_FILES.fullmatch(file.name)
-        ]
-    elif not place.exists() and re.search(r"[*?]", str(place)):
-        files = [Path(name) for name in glob.glob(str(place))]  # noqa: PTH207
-    else:
-        return None
-    return sorted(files, key=lambda file: long_table.natural(file.name)) or _none_found(str(place))
-
-
-def _none_found(where: str) -> Any:
-    raise FileNotFoundError(f"{where} holds neither spike_times.npy nor a text file per unit.")
-
-
-def _format(file: Path) -> str:
-    if file.is_dir():
-        return "folder"
-    with file.open("rb") as stream:
-        start = stream.read(128)
-    if h5py.is_hdf5(file):
-        with h5py.File(file) as opened:
-            return (
-                "saved" if FORMAT_KEY in opened.attrs else "nwb" if nwb.is_nwb(opened) else "hdf5"
-            )
-    if start.startswith((b"\x93NUMPY", b"PK\x03\x04")):
-        return "numpy"
-    if start.startswith(b"MATLAB") or (file.suffix.lower() == ".mat" and 0 in start[:4]):
-        return "matlab"
-    if start[:1] == b"\x80" and start[1:2] in b"\x02\x03\x04\x05":
-        raise ValueError(
-            "It is a pickle, which could run code and is never loaded. Export CSV or .npz."
-        )
-    if file.suffix.lower() in _BINARY:
-        raise ValueError(
-            f"It is not a {_BINARY[file.suffix.lower()]} file, despite its name, or it is "
-            "truncated."
-        )
-    return "text"
-
-
-@contextmanager
-def _tree(file: Path, kind: str) -> Iterator[dict[str, Any]]:
-    if kind == "hdf5":
-        with h5py.File(file) as opened:
-            yield containers.from_hdf5(opened)
-    else:
-        yield containers.from_matlab(file) if kind == "matlab" else containers.from_numpy(file)
-
-
 @contextmanager
 def _blaming(file: Path) -> Iterator[None]:
     """Name the file in every error, and turn a parser's own failures into one clear error."""
+    prefix = f"Cannot read {file.name or file}."
     try:
         with np.errstate(invalid="ignore", over="ignore"):
             yield
     except (FileNotFoundError, PermissionError):
         raise
     except ValueError as error:
+        if str(error).startswith("Cannot read"):
+            raise
+        if isinstance(error, Question):
+            raise Question(f"{prefix} {error}", error.choices) from error
         kind = type(error) if isinstance(error, OtherKindError | MemoryError) else ValueError
-        raise kind(f"Cannot read {file.name}. {error}") from error
+        raise kind(f"{prefix} {error}") from error
     except _DAMAGE as error:
         raise ValueError(
-            f"Cannot read {file.name}. It is truncated, damaged or of another format ({error})."
+            f"{prefix} It is truncated, damaged or of another format ({error})."
         ) from error

@@ -106,9 +106,7 @@ def count_pairs(spikes: Array, rows: Array, neurons: Array, counts: Array) -> No
                 counts[i, m] += recent[i, m]
                 recent[i, m] = 0
             n_recent[i] = 0
-    for i in range(n):
-        for m in range(np.uint64(0), width):
-            counts[i, m] += recent[i, m]
+    counts += recent
 
 
 @vectorised

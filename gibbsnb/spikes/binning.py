@@ -4,7 +4,7 @@ Bins are [a, b). A time that only rounding has put under an edge belongs to the 
 opens: 0.3 / 0.1 is 2.9999999999999996 in floating point, yet 0.3 s lies in bin 3.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,10 @@ from .._support import memory as guard
 from .._support.messages import warn
 from .._support.types import Array, Label
 from . import raster as rasters
-from .sources import as_spike_times
-from .times import SpikeTimes, as_intervals, common
+from .clock import duration, in_seconds
+from .intervals import as_intervals, common, other_columns, trial_coordinates
+from .objects.choice import as_spike_times
+from .times import SpikeTimes
 
 _SPAN_SLACK = 1e-6  # a span this many bins short of a whole bin still holds it
 _COUNTS = ("n_spikes", "n_outside", "n_shared")
@@ -32,6 +34,8 @@ def bin_spikes(
     neurons: Iterable[Label] | None = None,
     time_unit: str | None = None,
     sampling_rate: float | None = None,
+    columns: Any = None,
+    groups: str | Sequence[str] | None = None,
     quiet: bool = False,
 ) -> xr.DataArray:
     """A raster: 1 where a unit fired at least once in a bin.
@@ -44,7 +48,7 @@ def bin_spikes(
     ----------
     spikes
         `SpikeTimes`; a dict or list of arrays; a DataFrame with a row per spike; neo spike
-        trains; a pynapple `TsGroup`; or a pynwb units table.
+        trains, a segment or a block; a pynapple `TsGroup`; or a pynwb file or units table.
     bin_width
         In seconds.
     t_start, t_stop
@@ -52,11 +56,12 @@ def bin_spikes(
         or else from the first spike's bin to the last one's, on a grid through 0.
     trials
         Rows of (start, stop), such as ``spikes.trials``; all are cut to the shortest. Or one onset
-        per trial, and then `t_start` and `t_stop` count from each onset.
+        per trial, and then `t_start` and `t_stop` count from each onset. The source's
+        `conditions`, or a table's further columns, become coordinates along `trial`.
     neurons
         The labels to keep.
-    time_unit, sampling_rate
-        For plain arrays that are not in seconds, as in `read_spikes`.
+    time_unit, sampling_rate, columns, groups
+        For what is not yet `SpikeTimes`, as in `read_spikes`.
     quiet
         Do not warn about spikes that were outside or shared a bin.
 
@@ -65,28 +70,29 @@ def bin_spikes(
     >>> gb.bin_spikes({"a": [0.3, 0.6, 0.7]}, 0.1, t_start=0).values.ravel()
     array([0, 0, 0, 1, 0, 0, 1, 1], dtype=uint8)
     """
-    source, width = (
-        as_spike_times(spikes, time_unit, sampling_rate),
-        checks.positive("bin_width", bin_width),
-    )
+    source = as_spike_times(spikes, time_unit, sampling_rate, columns, groups)
+    width = duration("bin_width", bin_width)
     names = tuple(source) if neurons is None else checks.labels(neurons)
     checks.positions(names, list(source))
     trains = [source[name] for name in names]
-    start = None if t_start is None else checks.number("t_start", t_start)
-    stop = None if t_stop is None else checks.number("t_stop", t_stop)
+    start = checks.optional(checks.number, "t_start", in_seconds(t_start))
+    stop = checks.optional(checks.number, "t_stop", in_seconds(t_stop))
     seen, notes = _observed(source, names), list[str]()
-    if trials is None and source._trial_period is None:
+    if trials is None and source.trial_period is None:
         start, stop = (
             source.t_start if start is None else start,
             source.t_stop if stop is None else stop,
         )
         values, time, n_placed = _continuous(trains, width, start, stop, seen, notes)
-        n_kept, coords = n_placed, {}
+        n_kept, coords = n_placed, dict[str, Any]()
     else:
-        onsets, time = _trial_grid(source, trains, trials, width, start, stop, seen, notes)
-        period = source._trial_period if trials is None or trials is source.trials else None
+        onsets, time, described = _trial_grid(
+            source, trains, trials, width, start, stop, seen, notes
+        )
+        period = source.trial_period if trials is None or trials is source.trials else None
         values, n_placed, n_kept = _by_trial(trains, onsets + time[0], len(time), width, period)
         coords = {"onset": ("trial", onsets, {"units": "s"})}
+        coords |= {name: ("trial", values) for name, values in described.items()}
     n_spikes = sum(map(len, trains))
     counts = n_spikes, n_spikes - n_kept, n_placed - int(np.count_nonzero(values))
     if counts[1] and not quiet:
@@ -245,15 +251,20 @@ def _trial_grid(
     stop: float | None,
     seen: Array | None,
     notes: list[str],
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, dict[str, Array]]:
     """Each trial's onset, and the times of its bins from there."""
     first, last = np.inf, -np.inf
-    if (period := source._trial_period) is not None and (trials is None or trials is source.trials):
+    if (period := source.trial_period) is not None and (trials is None or trials is source.trials):
         onsets = as_intervals("trials", source.trials)[:, 0]
         first, last = _extremes(times - period * np.rint(times / period) for times in trains)
         first, last = first + 1e-15 * onsets[-1], last + 1e-15 * onsets[-1]
-    elif np.ndim(trials) == 1 and len(trials):
-        onsets, start = checks.finite("trials", trials), start or 0.0
+        start = source.t_start if start is None else start
+        stop = source.t_stop if stop is None else stop
+    elif _are_onsets(trials):
+        onsets, start = (
+            checks.finite("trials", in_seconds(getattr(trials, "t", trials))),
+            start or 0.0,
+        )
         if stop is None:
             raise ValueError(
                 "With onsets as trials, give t_stop: each trial's end after its onset."
@@ -273,6 +284,7 @@ def _trial_grid(
             )
     origin, low, high = _grid(first, last, width, start, stop, notes)
     _require(high - low, len(trains) * len(onsets), width)
+    described = _described(source, trials, onsets)
     if seen is not None:
         begins, ends = (
             onsets[:, None] + origin + width * edge
@@ -285,8 +297,27 @@ def _trial_grid(
             notes.append(
                 f"{np.count_nonzero(~whole)} trials were not observed throughout, and were dropped."
             )
-        onsets = onsets[whole]
-    return onsets, origin + width * np.arange(low, high)
+        onsets, described = onsets[whole], {name: own[whole] for name, own in described.items()}
+    return onsets, origin + width * np.arange(low, high), described
+
+
+def _are_onsets(trials: Any) -> bool:
+    if hasattr(trials, "colnames") or hasattr(trials, "durations"):
+        return False
+    return np.ndim(in_seconds(getattr(trials, "t", trials))) == 1 and len(trials) > 0
+
+
+def _described(source: SpikeTimes, trials: Any, onsets: Array) -> dict[str, Array]:
+    """What is known of each trial: from the table given, or from the source if they are its own."""
+    if source.trials is not None and (known := source.conditions):
+        starts = source.trials[:, 0]
+        if np.array_equal(starts, onsets):
+            return known
+        place = {start: k for k, start in enumerate(starts.tolist())}
+        if len(place) == len(starts) and all(onset in place for onset in onsets.tolist()):
+            chosen = [place[onset] for onset in onsets.tolist()]
+            return {name: values[chosen] for name, values in known.items()}
+    return trial_coordinates(other_columns(trials), len(onsets))
 
 
 def _by_trial(

@@ -12,9 +12,15 @@ from scipy.sparse import issparse
 from .._support import checks, memory
 from .._support.messages import listing, warn
 from .._support.types import Array, Label
+from . import wide_table
+from .clock import duration, unit_in
 
 DIMS = ("trial", "time", "neuron")
 _MUCH_LONGER = 4
+_NOT_BINNED = (
+    "For spike times use bin_spikes. For continuous activity, such as calcium imaging gives, apply "
+    "a threshold first."
+)
 
 
 def as_raster(
@@ -29,10 +35,12 @@ def as_raster(
     ----------
     array
         0/1, bool or ±1 values, or counts, which are clipped to 1 with a warning. A DataArray
-        keeps its coordinates, and a DataFrame's columns label its neurons.
+        keeps its coordinates, and a DataFrame's columns label its neurons. A jump in a DataFrame's
+        index, or in the times of pynapple's counts, is a gap; a column `trial` makes trials.
     dims
         The name of each axis: "time", "neuron" and perhaps "trial". A 2-D array needs none if
-        one axis is at least four times the other: that one is time.
+        one axis is at least four times the other: that one is time. ("trial", "time") is one
+        neuron.
     bin_width
         In seconds. Without it, time counts bins.
     neurons
@@ -44,12 +52,17 @@ def as_raster(
     >>> raster.sel(neuron="b").values
     array([1, 1, 0], dtype=uint8)
     """
-    if bin_width is not None:
-        bin_width = checks.positive("bin_width", bin_width)
-    if isinstance(array, pd.DataFrame) and (dims is None or tuple(dims) == DIMS[1:]):
-        if neurons is None and not isinstance(array.columns, pd.RangeIndex):
-            neurons, dims = list(array.columns), DIMS[1:]
-    elif isinstance(array, xr.DataArray) and (dims is not None or "time" in array.dims):
+    bin_width = checks.optional(duration, "bin_width", bin_width)
+    if hasattr(array, "time_support") and hasattr(array, "values") and dims in (None, DIMS[1:]):
+        array = wide_table.of_series(array, bin_width)
+    elif isinstance(array, pd.DataFrame) and (dims is None or tuple(dims) == DIMS[1:]):
+        named_columns = neurons is None and not isinstance(array.columns, pd.RangeIndex)
+        if array.size and (named_columns or _axes(array.shape, dims) == DIMS[1:]):
+            array, dims = wide_table.of_frame(array, bin_width), None
+    if dims is not None and sorted(dims) == ["time", "trial"]:  # of one neuron
+        labelled = isinstance(array, xr.DataArray) and set(array.dims) == set(dims)
+        array, dims = array if labelled else xr.DataArray(_numeric(array), dims=dims), None
+    if isinstance(array, xr.DataArray) and (dims is not None or "time" in array.dims):
         return _from_labelled(array, dims, bin_width, neurons)
     values = _numeric(array)
     named = _axes(values.shape, dims)
@@ -151,8 +164,12 @@ def _from_labelled(
     if dims is None and bin_width is None and neurons is None and _is_raster(array):
         checks.labels(array["neuron"])
         return array.copy()
-    if "neuron" not in array.dims and "neuron" in array.coords and array["neuron"].ndim == 0:
-        array = array.expand_dims("neuron")  # one neuron picked with sel
+    if "neuron" not in array.dims and ("neuron" in array.coords or set(array.dims) == {*DIMS[:2]}):
+        array = array.expand_dims("neuron")  # one neuron, perhaps picked with sel
+    if (
+        unit := unit_in(array["time"].attrs.get("units", "")) if "time" in array.coords else None
+    ) and (unit.per_second not in (None, 1) and array["time"].dtype.kind in "iuf"):
+        array = wide_table.with_clock(array, array["time"].values, unit, bin_width)
     if dims is not None and not set(array.dims) == set(dims) <= set(DIMS):
         array = array.rename(dict(zip(array.dims, _axes(array.shape, dims), strict=True)))
     values = _numeric(array.values)
@@ -239,7 +256,7 @@ def _binary(values: Array) -> Array:
         if (bad := ~np.isfinite(values)).any():
             _refuse(values, bad, "NaN or infinite", "Drop those bins: a gap in time is allowed.")
         if (bad := values != np.rint(values)).any():
-            _refuse(values, bad, "fractional", "For spike times use bin_spikes, not as_raster.")
+            _refuse(values, bad, "fractional", _NOT_BINNED)
     if values.dtype.kind in "if" and values.min() < 0:
         if not (np.abs(values) == 1).all():
             _refuse(values, values < 0, "negative", "Spins must be -1 and +1 throughout.")

@@ -5,6 +5,7 @@ import xarray as xr
 
 from .._support import checks
 from .._support.types import Array, Seed
+from .clock import duration
 from .raster import as_raster, in_bins
 from .timeline import Timeline
 from .trials import trials_by_condition
@@ -34,7 +35,7 @@ def shuffle(
         )
     values = raster.values.reshape(-1, *raster.shape[-2:]).copy()
     if how == "jitter":
-        length = in_bins(checks.positive("window", window), raster)
+        length = in_bins(duration("window", window), raster)
         _jitter(values, Timeline.of(raster).windows(length), rng)
     elif how == "trials":
         groups = trials_by_condition(raster)

@@ -1,25 +1,43 @@
-"""Spike times of several units, and the units that times come in."""
+"""Spike times of several units, and the record of how they were read."""
 
-import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._support import checks
-from .._support.messages import html_table, listing, warn
+from .._support.messages import html_table, listing
 from .._support.types import Array, Label
+from . import plausibility
+from .clock import in_seconds, widened
+from .intervals import as_intervals, trial_coordinates
 
-PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60}
-_SPELLINGS = {
-    "s": "s|secs?|seconds?|sekunden",
-    "ms": "ms|msecs?|millis|milliseconds?",
-    "us": "[uµμ]s|[uµμ]secs?|microseconds?",
-    "ns": "ns|nsecs?|nanoseconds?",
-    "min": "mins?|minutes?",
-    "samples": "samples?|ticks?|frames?",
-}
+
+@dataclass(frozen=True)
+class Source:
+    """How some spike times were read.
+
+    Attributes
+    ----------
+    format
+        The kind of file or object.
+    taken, left
+        What was used, with its role, and what was not.
+    time_unit
+        The unit that the times were in, and what said so.
+    files
+        The paths that were read.
+    """
+
+    format: str
+    taken: tuple[str, ...] = ()
+    left: tuple[str, ...] = ()
+    time_unit: str = "s"
+    files: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return "\n".join(f"{key}: {value}" for key, value in _rows(self).items())
 
 
 class SpikeTimes(Mapping[Label, Array]):
@@ -28,7 +46,7 @@ class SpikeTimes(Mapping[Label, Array]):
     Parameters
     ----------
     times
-        A mapping from label to times, in any order.
+        A mapping from label to times, in any order: in seconds, unless they carry their own unit.
     t_start, t_stop
         The span of the recording, if it is known.
     trials
@@ -37,7 +55,14 @@ class SpikeTimes(Mapping[Label, Array]):
         For each label that was not observed throughout, rows of (start, stop) when it was.
     trial_period
         For times that count from the start of each trial: trial k has been shifted by k times
-        this, which lays the trials end to end. `bin_spikes` takes them apart again.
+        this, which lays the trials end to end. `bin_spikes` takes them apart again. `t_start` and
+        `t_stop` then count from each trial's own 0.
+    conditions
+        A mapping from name to a value per trial. `bin_spikes` makes each a coordinate.
+    events
+        A mapping from name to times that are no neuron's, such as a stimulus's onsets.
+    source
+        How the times were read. Without it they are checked here, as a reader checks them.
     """
 
     def __init__(
@@ -49,20 +74,41 @@ class SpikeTimes(Mapping[Label, Array]):
         trials: Any = None,
         intervals: Mapping[Label, Any] | None = None,
         trial_period: float | None = None,
+        conditions: Mapping[str, Any] | None = None,
+        events: Mapping[Label, Any] | None = None,
+        source: Source | None = None,
     ) -> None:
         if not len(times):
             raise ValueError("There are no units: the spike times are empty.")
-        names = checks.labels(list(times))
-        self._times = {
-            name: _sorted(name, values) for name, values in zip(names, times.values(), strict=True)
-        }
-        self._t_start = None if t_start is None else checks.number("t_start", t_start)
-        self._t_stop = None if t_stop is None else checks.number("t_stop", t_stop)
+        given = zip(checks.labels([name for name, _ in times.items()]), times.items(), strict=True)
+        self._times = {name: as_train(name, values) for name, (_, values) in given}
+        self._events = {name: as_train(name, values) for name, values in (events or {}).items()}
+        if source is None:
+            plausibility.check_order(self._times)
+        for train in (*self._times.values(), *self._events.values()):
+            if not (train[1:] >= train[:-1]).all():
+                train.sort()
+            train.flags.writeable = False
+        if source is None and trial_period is None:
+            plausibility.check_rates(self._times, stated=True, scaled=False)
+            if not intervals and trials is None:
+                plausibility.check_span(self._times)
+        self._t_start = checks.optional(checks.number, "t_start", in_seconds(t_start))
+        self._t_stop = checks.optional(checks.number, "t_stop", in_seconds(t_stop))
         self._trials = None if trials is None else as_intervals("trials", trials)
         self._intervals = {
             name: as_intervals("intervals", rows) for name, rows in (intervals or {}).items()
         }
-        self._trial_period = trial_period
+        n_trials = 0 if self._trials is None else len(self._trials)
+        self._conditions = trial_coordinates(conditions or {}, n_trials)
+        if any(len(values) != n_trials for values in (conditions or {}).values()):
+            raise ValueError(f"conditions must hold a value for each of the {n_trials} trials.")
+        self._trial_period, self._source = trial_period, source or Source("times given by unit")
+
+    @property
+    def source(self) -> Source:
+        """Which format they came from, what was taken and left, and what gave the time unit."""
+        return self._source
 
     @property
     def t_start(self) -> float | None:
@@ -84,8 +130,26 @@ class SpikeTimes(Mapping[Label, Array]):
         """When units were observed, as rows of (start, stop); those left out always were."""
         return dict(self._intervals)
 
+    @property
+    def trial_period(self) -> float | None:
+        """How far apart trials were laid, if each had a clock of its own."""
+        return self._trial_period
+
+    @property
+    def conditions(self) -> dict[str, Array]:
+        """What the source says of each of its `trials`, by name."""
+        return {name: values.copy() for name, values in self._conditions.items()}
+
+    @property
+    def events(self) -> dict[Label, Array]:
+        """Times that are no neuron's, by name. Indexing finds them too, but they are no units."""
+        return dict(self._events)
+
     def __getitem__(self, label: Label) -> Array:
-        return self._times[label]
+        return self._events[label] if label in self._events else self._times[label]
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._times
 
     def __iter__(self) -> Iterator[Label]:
         return iter(self._times)
@@ -99,7 +163,7 @@ class SpikeTimes(Mapping[Label, Array]):
         return set(self) == set(other) and all(np.array_equal(self[k], other[k]) for k in self)
 
     def __repr__(self) -> str:
-        return f"SpikeTimes({len(self)} units, {sum(map(len, self.values())):,} spikes)"
+        return f"{self._headline}\n{self.source}"
 
     def _repr_html_(self) -> str:
         rows: dict[str, object] = {
@@ -108,97 +172,46 @@ class SpikeTimes(Mapping[Label, Array]):
         }
         if self.trials is not None:
             rows["trials"] = len(self.trials)
-        return html_table(repr(self), rows)
+        rows |= {"conditions": listing(self._conditions)} if self._conditions else {}
+        return html_table(self._headline, rows | _rows(self.source))
+
+    @property
+    def _headline(self) -> str:
+        counts = np.array([len(train) for train in self.values()])
+        parts = [f"{len(self)} units", f"{counts.sum():,} spikes"]
+        if counts.any() and (duration := self._duration) > 0:
+            low, high = counts.min() / duration, counts.max() / duration
+            parts += [f"{duration:,.5g} s", f"{low:.3g} to {high:.3g} Hz"]
+        return f"SpikeTimes({', '.join(parts)})"
+
+    @property
+    def _duration(self) -> float:
+        times, repeats = np.concatenate(list(self.values())), 1
+        if self.trial_period and self.trials is not None:
+            times -= self.trial_period * np.rint(times / self.trial_period)
+            repeats = len(self.trials)
+        start = times.min() if self.t_start is None else self.t_start
+        return float(repeats * ((times.max() if self.t_stop is None else self.t_stop) - start))
 
 
-def as_intervals(name: str, value: Any) -> Array:
-    """Read-only rows of (start, stop), from an array, a table or a pynapple IntervalSet."""
-    value = value.to_dataframe() if hasattr(value, "to_dataframe") else value
-    for start, stop in (("start_time", "stop_time"), ("start", "stop"), ("start", "end")):
-        if isinstance(value, pd.DataFrame) and {start, stop} <= set(value.columns):
-            value = value[[start, stop]]
-    rows = checks.finite(name, value)
-    if rows.ndim != 2 or rows.shape[1] != 2 or (rows[:, 1] < rows[:, 0]).any():
-        raise ValueError(f"{name} must be rows of (start, stop) in seconds, with stop after start.")
-    rows.flags.writeable = False
-    return rows
-
-
-def common(sets: list[Array]) -> Array:
-    """The sorted, separate intervals that lie in every one of several sets of intervals."""
-    edges = np.unique(np.concatenate(sets))
-    inside = np.ones(max(0, len(edges) - 1), bool)
-    for rows in sets:
-        opened, closed = (np.searchsorted(np.sort(side), edges[:-1], "right") for side in rows.T)
-        inside &= opened > closed
-    return edges[np.flatnonzero(np.diff(np.r_[False, inside, False]))].reshape(-1, 2)
-
-
-def unit_in(text: object) -> str | None:
-    """The time unit that a name such as `Time (ms)` or `spikeTimesMs` states, if any."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(text)).lower()
-    for word in reversed(re.findall(r"[^\W\d_]+", spaced)):
-        for unit, pattern in _SPELLINGS.items():
-            if re.fullmatch(pattern, word):
-                return unit
-    return None
-
-
-def ticks_per_second(time_unit: str | None, sampling_rate: float | None) -> float | None:
-    """What to divide times by, from a user's arguments; None if they say nothing."""
-    unit = None if time_unit is None else unit_in(time_unit)
-    if time_unit is not None and unit is None:
-        checks.choice("time_unit", time_unit, _SPELLINGS)
-    if sampling_rate is not None and unit in (None, "samples"):
-        return checks.positive("sampling_rate", sampling_rate)
-    if sampling_rate is not None:
-        raise ValueError(f"time_unit={time_unit!r} contradicts sampling_rate, which means samples.")
-    if unit == "samples":
-        raise ValueError(
-            "The times are in samples: give their rate in Hz, as in sampling_rate=30000."
-        )
-    return None if unit is None else PER_SECOND[unit]
-
-
-def warn_unless_seconds(spikes: SpikeTimes) -> None:
-    """Warn about times that nobody called seconds, and that do not look like them."""
-    busiest = max(spikes.values(), key=len)
-    if len(busiest) < 3:
-        return
-    sample = np.concatenate([times[:200] for times in spikes.values()])
-    whole = len(sample) >= 4 and (sample == np.rint(sample)).all() and np.abs(sample).max() >= 100
-    typical = float(np.median(np.diff(busiest[:1000])))
-    if whole or (len(busiest) >= 10 and typical > 10) or typical > 1000:
-        why = "are all whole numbers" if whole else f"lie {typical:.3g} apart"
-        warn(
-            f"The spike times {why} and reach {busiest[-1]:.6g}, so they look like milliseconds or "
-            "samples, yet were read as seconds. "
-            'Pass time_unit="ms", time_unit="s" or sampling_rate=.'
-        )
-
-
-def widened(values: Any) -> Array:
-    """Float64 times. A float32 stands for the short decimal that it is nearest to, such as 0.7."""
-    if getattr(values, "dtype", None) != np.float32:
-        return values
-    wide = np.asarray(values, float)
-    with np.errstate(all="ignore"):
-        scale = 10 ** (6 - np.floor(np.log10(np.abs(wide))))
-        short = np.rint(wide * scale) / scale
-        return np.where(short.astype(np.float32) == values, short, wide)
-
-
-def _sorted(label: Label, values: Any) -> Array:
+def as_train(label: Label, values: Any) -> Array:
+    """One unit's times as a new list of finite floats, in their own order."""
     name = f"The spike times of unit {label!r}"
-    if getattr(values, "dtype", np.dtype(float)).kind in "mM":
-        raise ValueError(f"{name} are dates or durations: convert them to seconds.")
-    times = checks.floats(name, widened(values))
+    if getattr(getattr(values, "dtype", None), "kind", None) == "M":
+        raise ValueError(f"{name} are dates: subtract the start of the recording.")
+    times = checks.floats(name, widened(in_seconds(values)))
     if times.size and max(times.shape, default=1) < times.size:
         raise ValueError(f"{name} must be one list, got shape {times.shape}.")
-    times = times.reshape(-1)
-    if not (times[1:] >= times[:-1]).all():
-        times.sort()
-    if times.size and not (np.isfinite(times[0]) and np.isfinite(times[-1])):
+    if not np.isfinite(times).all():
         raise ValueError(f"{name} must be finite, but hold NaN or infinity.")
-    times.flags.writeable = False
-    return times
+    return times.reshape(-1)
+
+
+def _rows(source: Source) -> dict[str, str]:
+    rows = {
+        "format": source.format,
+        "taken": listing(source.taken),
+        "left": listing(source.left),
+        "time unit": source.time_unit,
+    }
+    return {key: value for key, value in rows.items() if value}

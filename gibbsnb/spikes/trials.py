@@ -33,7 +33,7 @@ def condition_labels(raster: xr.DataArray, given: Any = None) -> Array | None:
             f"conditions must hold one label for each of the {n_trials} trials, "
             f"got shape {labels.shape}."
         )
-    if (missing := pd.isna(np.asarray(given, dtype=object))).any():
+    if (missing := pd.isna(items := np.asarray(given, dtype=object)) | (items == "")).any():
         raise ValueError(f"conditions has no label for trial {listing(np.flatnonzero(missing))}.")
     labels = np.array(labels.tolist()) if labels.dtype.kind in "OT" else labels
     return labels if labels.dtype.kind in "biuf" else labels.astype(str)

@@ -16,7 +16,7 @@ from .._support.progress import reporting_to
 from ._canvas import WIDTH, Canvas, Panel
 
 T = TypeVar("T")
-_EXPECTED = (ValueError, OSError, MemoryError, ArithmeticError, KeyboardInterrupt)
+_EXPECTED = (ValueError, OSError, MemoryError, ArithmeticError, ImportError, KeyboardInterrupt)
 
 
 class Explorer(w.VBox):

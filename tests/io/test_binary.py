@@ -169,7 +169,7 @@ def test_limits(matlab, monkeypatch):
         gb.read_spikes(matlab({"x": nested}))
     path = matlab({"x": np.zeros((10**5, 20), np.uint8)})
     if path.stat().st_size < 10**5 or h5py.is_hdf5(path):
-        monkeypatch.setattr("gibbsnb.io.found.MOST_BYTES", 10**6)
+        monkeypatch.setattr("gibbsnb.io.limits.MOST_BYTES", 10**6)
         with pytest.raises(MemoryError, match="limit of 1 MB"):
             gb.read_raster(path)
 

@@ -17,13 +17,33 @@ WAVES = ["mouse_waves/P9_CTRL_MY1_1A.txt", "mouse_waves/Demas2003_P9_CTRL_MY1_1A
         ("hippocampus/all_unit.mat", {}, 16, 35_112, [3238, 2532, 1167]),
         ("nwb/A8604-211122.nwb", {}, 3, 21_354, [11_020, 4690, 5644]),
         ("kilosort", {"sampling_rate": 30_000}, 15, 94_565, [9705, 24_343, 5906]),
+        ("mcs", {}, 8, 224, [26, 23, 30]),
+        ("sonata", {}, 5997, 144_434, None),
+        ("known_synapses", {}, 20, 93_699, None),
     ],
 )
 def test_spike_times(recordings, name, options, n_units, total, first):
     counts = [len(times) for times in gb.read_spikes(recordings / name, **options).values()]
-    assert (len(counts), sum(counts), counts[:3]) == (n_units, total, first)
+    assert (len(counts), sum(counts), counts[:3]) == (n_units, total, first or counts[:3])
     flags = [f"--sampling-rate={rate}" for rate in options.values()]
     assert main(["fit", str(recordings / name), "--bin-width=0.02", "--first=2", *flags]) == 0
+
+
+def test_neuroscope(recordings):
+    with pytest.warns(UserWarning, match="1_0, 2_0 is labelled noise"):
+        counts = [len(times) for times in gb.read_spikes(recordings / "neuroscope").values()]
+    assert (len(counts), sum(counts), counts[:3]) == (19, 162_564, [16_595, 7817, 8764])
+    good = gb.read_spikes(recordings / "neuroscope", groups="good")
+    assert (len(good), sum(map(len, good.values()))) == (15, 98_794)
+
+
+def test_one_cell_in_trials(recordings):
+    with pytest.raises(ValueError, match=r"dims=\('trial', 'time'\) if they are one neuron's"):
+        gb.read_raster(recordings / "one_cell_trials")
+    raster = gb.read_raster(recordings / "one_cell_trials", dims=("trial", "time"), bin_width=0.001)
+    assert (raster.shape, raster.sum(), raster["time"][0]) == ((50, 2000, 1), 4696, -1)
+    model = gb.fit(raster, "independent", drive=gb.drives.Repeated()).model
+    assert model.rates().dims == ("condition", "time", "neuron")
 
 
 def test_motor_cortex(recordings):

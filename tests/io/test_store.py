@@ -1,6 +1,10 @@
+from datetime import UTC, datetime
+from fractions import Fraction
 from functools import partial
 
 import h5py
+import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -73,12 +77,25 @@ def test_a_saved_driven_fit_holds_its_own_numbers():
     assert saved.filters["feature"].values.tolist() == ["speed"]
 
 
-def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
-    gb.save(raster := EXAMPLES["raster"](), path := tmp_path / "a.nc")
-    with pytest.raises(TypeError, match="unwritable"):
-        gb.save(raster.assign_attrs(unwritable=object()), path)
-    assert list(tmp_path.iterdir()) == [path]
-    xr.testing.assert_identical(gb.read_raster(path), raster)
+def test_no_attribute_costs_a_fit(tmp_path):
+    notes = {
+        "curated": True,
+        "rig": None,
+        "when": datetime(2024, 5, 6, 7, tzinfo=UTC),
+        "animal": {"ids": [1, "b"], 3: (False, b"x")},
+        "scale_factor": 2,
+        "a/b": [],
+    }
+    raster = EXAMPLES["raster"]().assign_attrs(notes, odd=Fraction(1, 3))
+    raster = raster.assign_coords({"left/right": ("trial", pd.Categorical(["l", "r", "l"]))})
+    raster["time"].attrs["checked"] = np.True_
+    with pytest.warns(UserWarning, match="values of odd, which were saved as text"):
+        gb.save(gb.fit(raster), tmp_path / "a.nc")
+    saved = gb.load(tmp_path / "a.nc").raster
+    assert saved.attrs.items() >= (notes | {"odd": "1/3"}).items()
+    assert saved["time"].attrs["checked"] is True
+    assert saved["left_right"].values.tolist() == ["l", "r", "l"]
+    assert np.array_equal(saved, raster)
 
 
 def test_what_cannot_be_loaded_or_saved(tmp_path):

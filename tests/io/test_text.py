@@ -147,7 +147,7 @@ def test_bad_files(content, message, write):
 
 
 def test_a_decompression_bomb_is_refused(write, monkeypatch):
-    monkeypatch.setattr("gibbsnb.io.found.MOST_BYTES", 10**6)
+    monkeypatch.setattr("gibbsnb.io.limits.MOST_BYTES", 10**6)
     with pytest.raises(MemoryError, match="limit of 1 MB"):
         gb.read_spikes(write(gzip.compress(b"1\n" * 10**6)))
 

@@ -4,10 +4,13 @@ Every later release must open what an earlier one saved. So a change of layout r
 `FORMAT_VERSION`, keeps the old reader, and adds fixtures beside those in tests/io/fixtures.
 """
 
+import io
 import json
 import os
+import re
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +25,7 @@ from ...measures.driven import DrivenGibbs
 from ...measures.gibbs import Gibbs
 from ...networks.network import Network
 from ...networks.result import NetworkFit
-from . import driven, models
+from . import driven, models, plain
 
 FORMAT_KEY, FORMAT_VERSION = "gibbsnb_format", 2
 
@@ -44,28 +47,48 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
             f"Cannot write {target}: its folder does not exist, or it is a folder."
         )
     kind, groups = _encode(obj)
-    root = groups.get("/", xr.Dataset())
-    groups["/"] = root.assign_attrs(
-        {FORMAT_KEY: FORMAT_VERSION, "gibbsnb_version": __version__, "gibbsnb_kind": kind}
-    )
+    groups = {name: plain.made_plain(data) for name, data in sorted(groups.items())}
+    groups["/"].attrs |= {
+        FORMAT_KEY: FORMAT_VERSION,
+        "gibbsnb_version": __version__,
+        "gibbsnb_kind": kind,
+    }
+    # HDF5 can crash when a disk fills, so it writes to memory, and Python to the disk.
+    guard.require(sum(data.nbytes for data in groups.values()), "This file", "Save a part of it.")
+    image = io.BytesIO()
+    for count, (name, data) in enumerate(groups.items()):
+        packed = {
+            key: {"zlib": True, "complevel": 1}
+            for key, part in data.items()
+            if part.size > 10_000 and part.dtype.kind in "iuf"
+        }
+        data.to_netcdf(image, "a" if count else "w", group=name, engine="h5netcdf", encoding=packed)  # type: ignore[call-overload]
+    write_whole(target, image.getbuffer())
+
+
+def write_whole(target: Path, content: bytes | memoryview) -> None:
+    """Replace a file only once the new one is on the disk."""
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
-        for count, (name, data) in enumerate(sorted(groups.items())):
-            packed = {
-                key: {"zlib": True, "complevel": 1}
-                for key, part in data.items()
-                if part.size > 10_000 and part.dtype.kind in "iuf"
-            }
-            data.drop_encoding().to_netcdf(
-                partial, "a" if count else "w", group=name, engine="h5netcdf", encoding=packed
-            )
-        with partial.open("rb+") as file:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
             os.fsync(file.fileno())
         if target.exists():
             partial.chmod(target.stat().st_mode)
         partial.replace(target)
+    except OSError as error:
+        kept = "The earlier file is as it was." if target.exists() else "Nothing was written."
+        raise OSError(error.errno, f"Cannot write {target}: {error.strerror}. {kept}") from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def is_saved_fit(path: Path) -> bool:
+    """Whether `save` wrote a fit to this file."""
+    with suppress(OSError), h5py.File(path) as file:
+        return file.attrs.get("gibbsnb_kind") == "fit"
+    return False
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -97,13 +120,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     )
 
     def group(name: str) -> xr.Dataset:
-        data = xr.load_dataset(
-            file, group=f"/{name}", engine="h5netcdf", decode_timedelta=False
-        ).drop_encoding()
-        data.attrs = {
-            key: value for key, value in data.attrs.items() if not key.startswith("gibbsnb_")
-        }
-        return data
+        data = xr.load_dataset(file, group=f"/{name}", engine="h5netcdf", decode_timedelta=False)
+        return plain.restored(data.drop_encoding())
 
     try:
         return _decode(attrs["gibbsnb_kind"], group)
@@ -113,7 +131,8 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 def _encode(obj: Any) -> tuple[str, dict[str, xr.Dataset]]:
     if isinstance(obj, xr.DataArray):
-        name = str(obj.name or "values")
+        name = re.sub("[/\0]", "_", str(obj.name or "values"))
+        name = f"{name}_values" if name in obj.coords else name
         return "array", {
             "/": obj.to_dataset(name=name).assign_attrs(
                 variable=name, named=int(obj.name is not None)

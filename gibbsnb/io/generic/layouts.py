@@ -1,23 +1,34 @@
 """Telling from its numbers alone how a table without a telling header holds spike times."""
 
+from typing import Any
+
 import numpy as np
 
-from .._support import checks
-from .._support.messages import listing, warn
-from .._support.types import Array, Label
-from ..spikes import long_table
-from .found import Options, OtherKindError, Times
+from ..._support import checks
+from ..._support.messages import Question, listing, warn
+from ..._support.types import Array, Label
+from ...spikes import long_table, roles
+from ...spikes.names import is_neuron
+from ...spikes.raw import RawSpikes
+from ..options import THRESHOLD, Options, is_a_raster
 
 LAYOUTS = ("long", "columns", "rows")
 _CHOICES = (
     'Pass columns=("neuron", "time") or the like for a row per spike, layout="columns" for a '
     'column per unit, or layout="rows" for a line per unit.'
 )
+_ANSWERS: dict[str, dict[str, Any]] = {
+    "a unit, then its time": {"columns": ("neuron", "time")},
+    "a time, then its unit": {"columns": ("time", "neuron")},
+    "a column per unit": {"layout": "columns"},
+    "a line per unit": {"layout": "rows"},
+}
+_SAMPLED_ROWS = 200_000  # on which a long table's roles are judged
 
 
 def interpret(
     matrix: Array, options: Options, names: list[Label] | None = None, ragged: bool = False
-) -> Times:
+) -> RawSpikes:
     """Spike times from a matrix padded with NaN.
 
     `names` are the columns', if it has any. `ragged` says that its rows were lists of their own
@@ -27,28 +38,8 @@ def interpret(
         "long" if options.columns is not None else _layout(matrix, names, ragged)
     )
     if checks.choice("layout", layout, LAYOUTS) == "long":
-        found = (
-            _long_roles(matrix)
-            if options.columns is None
-            else long_table.roles(names or range(matrix.shape[1]), options.columns)
-        )
-        if found is None:
-            raise ValueError(
-                f"Its {matrix.shape[1]} columns do not show which is the unit. {_CHOICES}"
-            )
-        units = matrix[:, found["neuron"]] if "neuron" in found else np.zeros(len(matrix))
-        if np.nansum(units % 1):
-            raise ValueError(
-                f"Its unit column holds fractions, such as {units[units % 1 > 0][0]}. {_CHOICES}"
-            )
-        return Times(
-            *long_table.split(
-                matrix[:, found["time"]],
-                units,
-                matrix[:, found["trial"]] if "trial" in found else None,
-            )
-        )
-    if names and not options.layout and any(map(long_table.is_neuron, names)):
+        return _long(matrix, options, names)
+    if names and not options.layout and any(map(is_neuron, names)):
         raise ValueError(f"It has a column of unit labels, but none of times: {listing(names)}.")
     trains = matrix.T if layout == "columns" else matrix
     holes = np.isnan(trains[:, :-1]) & ~np.isnan(trains[:, 1:])
@@ -59,7 +50,30 @@ def interpret(
         if _numbered(matrix):
             names, trains = matrix[:, 0].astype(int).tolist(), matrix[:, 1:]
     labels = checks.labels(names, len(trains))
-    return Times({label: unpadded(train) for label, train in zip(labels, trains, strict=True)})
+    found = RawSpikes(dict(zip(labels, map(unpadded, trains), strict=True)))
+    found.taken = ["a column per unit" if layout == "columns" else "a line per unit"]
+    return found
+
+
+def _long(matrix: Array, options: Options, names: list[Label] | None) -> RawSpikes:
+    header = names or [f"column {k}" for k in range(matrix.shape[1])]
+    if options.columns is not None:
+        found = roles.as_given(header, options.columns)
+    elif (guessed := _long_roles(matrix)) is not None:
+        found = {role: [place] for role, place in guessed.items()}
+    else:
+        raise _question(f"Its {matrix.shape[1]} columns do not show which is the unit.")
+    for units in (matrix[:, k] for k in found.get("neuron", ())):
+        if (fractions := units > np.floor(units)).any():
+            raise _question(
+                f"Its unit column holds fractions, such as {units[fractions.argmax()]}."
+            )
+    columns = [long_table.Column(*pair) for pair in zip(map(str, header), matrix.T, strict=True)]
+    return long_table.read(columns, found)
+
+
+def _question(doubt: str) -> Question:
+    return Question(f"{doubt} {_CHOICES}", _ANSWERS)
 
 
 def unpadded(train: Array) -> Array:
@@ -92,22 +106,26 @@ def _layout(matrix: Array, names: list[Label] | None, ragged: bool) -> str:
     if matrix.size > 3 and (
         is_binned(matrix) or (matrix.shape[1] > 2 and is_binned(matrix[:, 1:]))
     ):
-        raise OtherKindError("It holds binned spikes, not times: use read_raster.")
+        raise is_a_raster()
     if min(matrix.shape) == 1 and (names is None or matrix.shape[1] == 1):
         return "columns" if matrix.shape[1] == 1 else "rows"
     if _long_roles(matrix) is not None:
         return "long"
-    if any(map(_labels_like, matrix.T)) and (names is not None or len(matrix) > matrix.shape[1]):
-        raise ValueError(
-            f"Some of its {matrix.shape[1]} columns look like labels, but their roles are "
-            f"unclear. {_CHOICES}"
+    if (names is not None or len(matrix) > matrix.shape[1]) and any(
+        map(_labels_like, _sample(matrix).T)
+    ):
+        raise _question(
+            f"Some of its {matrix.shape[1]} columns look like labels, but their roles are unclear."
         )
     down, across = _rising(matrix.T), names is None and _rising(matrix[:, int(_numbered(matrix)) :])
     down &= not ragged
     if down and across:  # a table lies the way it is long, if it is much longer
         down, across = len(matrix) >= 4 * matrix.shape[1], matrix.shape[1] >= 4 * len(matrix)
     if down == across:
-        raise ValueError(f"Its {len(matrix)} × {matrix.shape[1]} numbers are ambiguous. {_CHOICES}")
+        doubt = f"Its {len(matrix)} × {matrix.shape[1]} numbers are ambiguous."
+        raise _question(
+            doubt if down else f"{doubt} They rise neither way, as times would. {THRESHOLD}"
+        )
     return "columns" if down else "rows"
 
 
@@ -120,6 +138,8 @@ def _rising(trains: Array) -> bool:
 
 
 def _labels_like(column: Array) -> bool:
+    if np.isnan(column).mean() < 0.05:  # a row that lacks its label is an error of its own
+        column = column[~np.isnan(column)]
     whole = not np.isnan(column).any() and not (column % 1).any()
     return (whole and len(np.unique(unpadded(column))) <= 0.75 * len(unpadded(column))) or (
         whole and not column.any()
@@ -128,6 +148,7 @@ def _labels_like(column: Array) -> bool:
 
 def _long_roles(matrix: Array) -> dict[str, int] | None:
     """The one column of labels, and the one of times: the only other, or the only sorted one."""
+    matrix = _sample(matrix)
     labels = [k for k, column in enumerate(matrix.T[:20]) if _labels_like(column)]
     if matrix.shape[1] == 2 and len(labels) != 1 and not np.isnan(matrix).any():
         whole, distinct = ~(matrix % 1).any(axis=0), [len(np.unique(c)) for c in matrix.T]
@@ -153,6 +174,10 @@ def _long_roles(matrix: Array) -> dict[str, int] | None:
         if k != labels[0] and (matrix.shape[1] == 2 or (np.diff(matrix[order, k])[same] >= 0).all())
     ]
     return {"neuron": labels[0], "time": times[0]} if len(times) == 1 else None
+
+
+def _sample(matrix: Array) -> Array:
+    return matrix[:: 1 + len(matrix) // _SAMPLED_ROWS]
 
 
 def _numbered(matrix: Array) -> bool:

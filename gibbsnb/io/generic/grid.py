@@ -1,43 +1,44 @@
-"""A text file as a grid of cells: its compression, encoding, delimiter and decimal mark."""
+"""A table of text as a grid of cells: its comments, its delimiter and its decimal mark."""
 
-import codecs
 import csv
-import gzip
-import io
 import re
+from collections.abc import Collection
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from .._support import checks
-from .._support import memory as guard
-from .._support.types import Array
-from .found import Options, require_size
+from ..._support import checks
+from ..._support import memory as guard
+from ..._support.messages import Question, warn
+from ..._support.types import Array
+from ...spikes.clock import clock_seconds
+from .middle import MISSING, Middle, NeedsWholeError, categorical
 
 EMPTY, NUMBER, TEXT = range(3)
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_TRUTH = dict.fromkeys(("true", "wahr", "vrai"), 1.0) | dict.fromkeys(
+    ("false", "falsch", "faux"), 0.0
+)
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?|[0-9]*[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//)')
+_HASH_LABEL = re.compile(r'"?#(\w{1,12})"?[,;\t| ](?:[-+.,;\t| "0-9eE]|#\w)*+[\w#"]*')
 _PADDING = " \t\xa0\u200b\u202f\ufeff"
 
 
 class Grid:
-    """The cells of the lines that hold anything, end to end; row r is `starts[r]:starts[r+1]`."""
+    """The cells of the lines that hold anything, end to end; row r is `starts[r]:starts[r+1]`.
 
-    def __init__(self, lines: list[str], decimal: str | None) -> None:
+    Of a long file it holds only the two ends. `block` and `table` put the `middle` back.
+    """
+
+    values: Array
+    kinds: Array
+
+    def __init__(self, lines: list[str], decimal: str | None, middle: Middle | None = None) -> None:
         if decimal is not None:
             checks.choice("decimal", decimal, (".", ","))
-        comment = [line[:1] not in "0123456789" and bool(_COMMENT.match(line)) for line in lines]
+        comment, self.middle, self.clock = _comments(lines), middle, False
         self.blank = np.array([not line.strip(_PADDING + ',;|"') for line in lines], bool)
         declared = re.fullmatch(r"sep=(.)\s*", lines[0], re.I) if lines else None
         comment[:1] = [comment[0] or bool(declared)] if lines else []
@@ -50,6 +51,7 @@ class Grid:
             if is_one
         ]
         kept = [lines[number - 1] for number in self.line_numbers.tolist()]
+        self._lines_above = lines[:2000]
         self.delimiter = declared[1] if declared else _delimiter(kept, decimal)
         joined, mark = self.delimiter.join(kept), self.delimiter
         if '"' in joined or mark == " ":
@@ -62,9 +64,19 @@ class Grid:
         self.starts, self.cells = np.r_[0, np.cumsum(lengths)], np.array(cells, object)
         del joined, kept, cells
         self._parse(decimal)
+        self._width = int(np.diff(self.starts).max())
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def above(self, row: int) -> str:
+        """The text before a row, comments included."""
+        return "\n".join(self._lines_above[: self.line_numbers[row] - 1])
+
+    def require_whole(self) -> None:
+        """For what only works on every line."""
+        if self.middle is not None:
+            raise NeedsWholeError
 
     def split(self, line: str) -> list[str]:
         """One line's cells."""
@@ -106,12 +118,73 @@ class Grid:
         matrix[np.arange(lengths.max()) < lengths[:, None]] = self.values[
             self.starts[rows[0]] : self.starts[rows[-1] + 1]
         ]
-        return matrix
+        if self.middle is None:
+            return matrix
+        cut, inner = self._middle(rows, set())
+        if any(
+            len(inner) > k and not np.isnan(inner[k]).all()
+            for k in range(matrix.shape[1], len(inner))
+        ):
+            raise NeedsWholeError
+        whole = np.full((len(matrix) + len(inner[0]), matrix.shape[1]), np.nan, order="F")
+        for k, column in enumerate(whole.T):
+            np.concatenate([matrix[:cut, k], inner.pop(0), matrix[cut:, k]], out=column)
+        return whole
+
+    def table(
+        self, rows: Array, width: int, numbers: Collection[int], words: Collection[int]
+    ) -> list:
+        """Some rows by column: categoricals where they hold text, and else numbers.
+
+        Columns at `numbers` are always numbers. Those at `words` keep a fraction's spelling.
+        """
+        parts = [self.column(k, rows) for k in range(width)]
+        texts = {
+            k
+            for k, (_, values, kinds) in enumerate(parts)
+            if k not in numbers
+            and (TEXT in kinds or (k in words and (self.clock or not _are_whole(values))))
+        }
+        columns = [
+            categorical(words_or_none(cells, kinds)) if k in texts else values
+            for k, (cells, values, kinds) in enumerate(parts)
+        ]
+        if self.middle is None:
+            return columns
+        cut, inner = self._middle(rows, texts)
+        for k, own in enumerate(columns):
+            pieces = [own[:cut], inner.pop(0), own[cut:]]
+            if k in words and k not in texts and not _are_whole(pieces[1]):
+                raise NeedsWholeError
+            columns[k] = (
+                pd.api.types.union_categoricals(pieces) if k in texts else np.concatenate(pieces)
+            )
+        return columns
+
+    def drop(self, position: int) -> None:
+        """Take out a column, and any row that it alone filled."""
+        self.require_whole()
+        lengths = np.diff(self.starts)
+        gone = self.starts[:-1][lengths > position] + position
+        self.cells, self.values, self.kinds = (
+            np.delete(part, gone) for part in (self.cells, self.values, self.kinds)
+        )
+        self.starts = np.r_[0, np.cumsum(lengths - (lengths > position))]
+
+    def _middle(self, rows: Array, texts: set[int]) -> tuple[int, list]:
+        """How many of the rows come before the middle, and its columns."""
+        assert self.middle is not None
+        cut = int(np.searchsorted(self.line_numbers[rows], self.middle.after_line, "right"))
+        if not 0 < cut < len(rows) or self.clock:
+            raise NeedsWholeError
+        return cut, self.middle.columns(self.delimiter, self._decimal, self._width, texts)
 
     def fault(self, row: int, problem: str) -> ValueError:
         """An error that quotes a row."""
         shown = ("\t" if self.delimiter == "\t" else self.delimiter).join(self.words(row)[:8])[:80]
-        return ValueError(f"Line {self.line_numbers[row]}, {shown!r}, {problem}")
+        line = self.line_numbers[row]
+        line += self.middle.n_lines if self.middle and line > self.middle.after_line else 0
+        return ValueError(f"Line {line}, {shown!r}, {problem}")
 
     def fold(self, width: int) -> None:
         """Cut one long line into rows, as an export without line breaks needs."""
@@ -129,57 +202,65 @@ class Grid:
         words = [word.strip(_PADDING).replace("−", "-") for word in others]
         with_comma = [word for word in words if "," in word and _NUMBER.fullmatch(word)]
         if decimal is None and with_comma:
-            dotted = np.count_nonzero(self.values[plain] % 1)
+            position = np.arange(len(plain)) - np.repeat(self.starts[:-1], np.diff(self.starts))
+            mixed = np.isin(position, position[~plain][pd.Index(words).isin(with_comma)[index]])
+            dotted = np.count_nonzero(self.values[plain & mixed] % 1)  # in the same columns
             if (
                 self.delimiter != ";" and all(map(_GROUPED.fullmatch, with_comma))
             ) or dotted > 2 + len(self) // 100:
-                raise ValueError(
+                raise Question(
                     f"The comma in {with_comma[0]!r} could mark decimals or thousands. Pass "
-                    'decimal="," or decimal=".".'
+                    'decimal="," or decimal=".".',
+                    {"decimals": {"decimal": ","}, "thousands": {"decimal": "."}},
                 )
             decimal = ","
         if decimal == "," and (with_comma or self.delimiter != ","):
-            for position in np.flatnonzero(plain & (self.values % 1 != 0)):
-                self.values[position], self.kinds[position] = np.nan, TEXT  # a dot among commas
+            dot = plain & (self.values % 1 != 0)  # among commas, it is no decimal mark
+            self.values[dot], self.kinds[dot] = np.nan, TEXT
         values = np.array([_value(word, decimal) for word in words], float)
-        kinds = [EMPTY if word.lower() in _MISSING else TEXT for word in words]
+        if sum(":" in word for word in words) > max(1, len(self) // 4):
+            readings = clock_seconds(words)
+            self.clock = np.isfinite(readings).sum() > max(1, len(self) // 4)
+            values = np.where(np.isfinite(readings) & self.clock, readings, values)
+        self._decimal = decimal or "."
+        kinds = [EMPTY if word.lower() in MISSING else TEXT for word in words]
         self.values[~plain] = values[index]
         self.kinds[~plain] = np.where(np.isfinite(values), NUMBER, kinds)[index]
 
 
-def read_lines(path: Path, options: Options) -> tuple[list[str], bool]:
-    """A file's lines, and whether its code page had to be assumed."""
-    require_size(path.stat().st_size, "The file", 20)
-    data = path.read_bytes()
-    if data.startswith(b"\x1f\x8b"):
-        with gzip.open(io.BytesIO(data)) as stream:
-            size = 0
-            while block := stream.read(2**24):
-                require_size(size := size + len(block), "The file", 20)
-        data = gzip.decompress(data)
-    encoding = options.encoding or next(
-        (name for mark, name in _MARKS if data.startswith(mark)), None
+def _comments(lines: list[str]) -> list[bool]:
+    """Which lines are comments. `#1,0.25` is data, where labels are words and none is `1`."""
+    marked = [line[:1] not in "0123456789" and bool(_COMMENT.match(line)) for line in lines]
+    alike = {
+        k: found[1]
+        for k in np.flatnonzero(marked).tolist()
+        if len(lines[k]) < 2000 and (found := _HASH_LABEL.fullmatch(lines[k].strip()))
+    }
+    alike = {
+        k: label for k, label in alike.items() if re.search("[0-9]", lines[k][len(label) + 1 :])
+    }
+    if not alike:
+        return marked
+    rest = [line for line, mark in zip(lines, marked, strict=True) if not mark and line.strip()]
+    others = {re.split(r"[,;|\s]", line.strip(), maxsplit=1)[0].strip('"') for line in rest[1:]}
+    header = len(alike) == 1 and lines[next(iter(alike))].count("#") > 1
+    if header or not (
+        others & set(alike.values()) or (others and all(map(_NUMBER.fullmatch, others)))
+    ):
+        return [mark and k not in alike for k, mark in enumerate(marked)]
+    warn(
+        f"Line {next(iter(alike)) + 1} starts with #, so it and any like it were left as comments."
     )
-    if encoding is None:  # UTF-16 without its mark has a zero in every other byte
-        even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-        wide = max(even, odd) > 0.4 * len(data[:2000]) > 8 * min(even, odd)
-        encoding = ("utf-16-be" if even > odd else "utf-16-le") if wide else "utf-8"
-    try:
-        text, assumed = data.decode(encoding), False
-    except LookupError:
-        raise ValueError(f"encoding={encoding!r} is unknown.") from None
-    except UnicodeDecodeError as error:
-        if options.encoding or encoding != "utf-8":
-            raise ValueError(
-                f"It is not valid {encoding}, or is truncated: {error.reason}."
-            ) from None
-        text, assumed = data.decode("cp1252", errors="replace"), True
-    text = text.rstrip("\x1a")
-    if re.search("[\x00-\x08\x0e-\x1f]", text):
-        raise ValueError("It holds binary data, in no format that is known here.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split(
-        "\n"
-    ), assumed
+    return marked
+
+
+def words_or_none(cells: Array, kinds: Array) -> Array:
+    """A column's cells, with None for those that are empty."""
+    return np.where(kinds == EMPTY, np.array(None), cells)
+
+
+def _are_whole(values: Array) -> bool:
+    return not ((values > np.floor(values)) | (np.abs(values) > 2**53)).any()
 
 
 def digit_rows(lines: list[str]) -> Array | None:
@@ -243,4 +324,6 @@ def _value(word: str, decimal: str | None) -> float:
         word = (re.sub(r"[. \xa0\u202f']", "", word) if grouped else word).replace(",", ".")
     elif re.fullmatch(r"[+-]?[0-9]{1,3}(,[0-9]{3})+(\.[0-9]*)?", word):
         word = word.replace(",", "")
-    return float(word) if _NUMBER.fullmatch(word) and "," not in word else np.nan
+    if _NUMBER.fullmatch(word) and "," not in word:
+        return float(word)
+    return _TRUTH.get(word.lower(), np.nan)

@@ -4,10 +4,12 @@ import re
 
 import numpy as np
 
-from .._support.messages import warn
-from .._support.types import Array
-from ..spikes.times import unit_in
-from .grid import NUMBER, TEXT, Grid
+from ..._support.messages import warn
+from ..._support.types import Array
+from ...spikes.clock import unit_in
+from ...spikes.long_table import Column
+from ...spikes.names import is_condition, is_neuron, is_remark, is_trial
+from .grid import EMPTY, NUMBER, TEXT, Grid, words_or_none
 
 SEARCHED_ROWS = 2000
 _METADATA = re.compile(r"[:=]|\b(rate|duration|date|version|frequency|fs|hz)\b", re.I)
@@ -16,6 +18,30 @@ _METADATA = re.compile(r"[:=]|\b(rate|duration|date|version|frequency|fs|hz)\b",
 def rejoined(words: list[str]) -> list[str]:
     """Names that spaces cut from their units, as in `Time (ms)`."""
     return re.split(r" (?![(\[])", " ".join(words))
+
+
+def set_words_aside(grid: Grid) -> list[Column]:
+    """Take columns of words, such as remarks, out of a table of numbers. Labels stay."""
+    numbers = grid.count(NUMBER)
+    first = int(np.argmax(2 * numbers > numbers.max()))
+    rows = first + np.flatnonzero(numbers[first:])
+    places = np.flatnonzero(grid.kinds == TEXT)
+    row_of = np.searchsorted(grid.starts, places, "right") - 1
+    positions = np.unique((places - grid.starts[row_of])[np.isin(row_of, rows)])
+    header, aside = grid.words(first - 1) if first else [], []
+    for position in positions[::-1].tolist() if len(positions) < 20 else ():
+        name = header[position] if position < len(header) else ""
+        kinds = grid.column(position, rows)[2]
+        named = is_remark(name) or (NUMBER not in kinds and (is_condition(name) or is_trial(name)))
+        sparse = np.mean(kinds == EMPTY) > 0.4 and position > 0
+        beside = position > 0 and name and not is_neuron(name) and numbers.max() > 1
+        if named or (NUMBER not in kinds and (sparse or beside)):
+            cells, _, kinds = grid.column(position, np.arange(len(grid)))
+            aside.append(Column(name or "remarks", words_or_none(cells, kinds)))
+            grid.drop(position)
+            if not named and not sparse:
+                warn(f"The column {name!r} holds words, and was left out.")
+    return aside
 
 
 def data_rows(grid: Grid) -> tuple[Array, bool]:
@@ -59,7 +85,7 @@ def data_rows(grid: Grid) -> tuple[Array, bool]:
     above = np.flatnonzero(data[:first] & (kinds[:first] == NUMBER))
     if len(above):
         raise grid.fault(above[0], "mixes text and numbers unlike the other lines.")
-    if last + 1 < len(grid):
+    if (numbers + texts)[last + 1 :].any():
         warn(
             str(
                 grid.fault(
@@ -68,6 +94,24 @@ def data_rows(grid: Grid) -> tuple[Array, bool]:
             )
         )
     return rows, labelled
+
+
+def has_numeric_header(grid: Grid, rows: Array, matrix: Array) -> bool:
+    """Whether a first row of distinct whole numbers names the columns, as pandas writes it."""
+    words = grid.words(rows[0])
+    own = words[int(bool(words) and not words[0]) :]
+    if len(own) < 2 or len(matrix) < 3 or len(set(own)) < len(own) or len(words) != matrix.shape[1]:
+        return False
+    if not all(word.isascii() and word.isdigit() and len(word) < 10 for word in own):
+        return False
+    first, rest = np.array(own, int), matrix[1:200, len(words) - len(own) :]
+    if np.isin(rest, (0, 1)).all():
+        return bool(first.max() > 1 or len(own) < len(words))
+    fractional = np.count_nonzero(
+        (rest > np.floor(rest)).sum(axis=0) > 0.5 * (rest == rest).sum(axis=0)
+    )
+    counted = first[0] in (0, 1) and (np.diff(first) == 1).all()
+    return bool(fractional > 1 or (counted and (len(own) > 2 or (fractional and not first[0]))))
 
 
 def column_names(grid: Grid, rows: Array, width: int) -> list[str] | None:
@@ -81,7 +125,8 @@ def column_names(grid: Grid, rows: Array, width: int) -> list[str] | None:
     if len(higher) == width and names and is_units_row(names):
         units = [unit_in(word) for word in names] + [None] * width
         names = [
-            f"{name} ({unit})" if unit else name for name, unit in zip(higher, units, strict=False)
+            f"{name} ({unit.name})" if unit else name
+            for name, unit in zip(higher, units, strict=False)
         ]
     elif len(names) == width > 1:
         values = grid.block(rows[:1] - 1)[0]
@@ -92,7 +137,7 @@ def column_names(grid: Grid, rows: Array, width: int) -> list[str] | None:
             raise grid.fault(rows[0] - 1, "mixes text and numbers unlike the other lines.")
     delimited = grid.delimiter != " " and np.diff(grid.starts)[rows].max() > 1
     fits = len(names) == width or (len(names) > width and delimited and all(names[1:]))
-    return names if fits and len(set(names)) == len(names) else None
+    return names if fits and len(set(names)) > len(names) / 2 else None
 
 
 def is_units_row(words: list[str]) -> bool:

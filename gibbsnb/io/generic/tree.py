@@ -1,15 +1,16 @@
 """Paths through a tree of `containers`, and what its leaves are."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
-from .._support.messages import listing
-from .._support.types import Array
-from ..spikes.times import unit_in, widened
+from ..._support.messages import listing
+from ..._support.types import Array
+from ...spikes.clock import widened
 from . import layouts
 
 Path = tuple[Any, ...]  # of names, and of tuples of indices
@@ -102,15 +103,54 @@ def flat_values(leaf: Any) -> Array:
     return widened(np.asarray(leaf).ravel())
 
 
-def unit_of(leaf: Any) -> str | None:
-    return unit_in(getattr(leaf, "unit", None) or "")
+def is_numbers(leaf: Any) -> bool:
+    return is_vector(leaf) and leaf.dtype.kind in "biuf"
+
+
+def scalar(leaf: Any) -> Any:
+    """One number or one string, or None."""
+    if isinstance(leaf, str):
+        return leaf
+    return np.asarray(leaf).item() if is_vector(leaf) and leaf.size == 1 else None
+
+
+def as_list(node: Any) -> Array:
+    """A vector, a string or a cell array of single values, as one flat array."""
+    if getattr(node, "dtype", None) == np.dtype(object):
+        return np.array([scalar(item) for item in node.flat])
+    return np.asarray(node).ravel()
+
+
+def as_cells(node: Any) -> list[Array]:
+    """A cell array of vectors, or a lone vector."""
+    cells = node.flat if getattr(node, "dtype", None) == np.dtype(object) else [node]
+    return [np.asarray(cell).ravel() for cell in cells]
+
+
+def structs(node: Any, path: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    """Every struct that no cell array holds, with its name."""
+    if isinstance(node, dict):
+        yield path, node
+        for key, child in node.items():
+            yield from structs(child, f"{path}.{key}".lstrip("."))
+
+
+def lists_in(leaves: dict[Path, Any]) -> dict[Path, Any]:
+    """Every vector, with each cell array of strings or of single numbers as one."""
+    found, cells = {}, defaultdict(list)
+    for path, leaf in leaves.items():
+        if isinstance(path[-1], tuple) and (isinstance(leaf, str) or getattr(leaf, "size", 2) == 1):
+            cells[path[:-1]].append(scalar(leaf))
+        elif is_vector(leaf) and isinstance(path[-1], str) and not path[-1].startswith("@"):
+            found[path] = leaf
+    return found | {path: np.array(items) for path, items in cells.items()}
 
 
 def is_sorted(leaf: Any) -> bool:
     return (
-        leaf.dtype.kind != "b"
+        leaf.dtype.kind in "iuf"
         and leaf.size < 5e7
-        and bool((np.diff(flat_values(leaf).astype(float)) >= 0).all())
+        and not (np.diff(flat_values(leaf).astype(float)) < 0).any()
     )
 
 
@@ -119,5 +159,6 @@ def looks_binned(leaf: Any) -> bool:
         return True
     return leaf.dtype.kind == "b" or (
         leaf.size < 2**28
+        and leaf.dtype.kind in "iuf"
         and layouts.is_binned(np.asarray(leaf).reshape(leaf.shape[0], -1)[:, :2000])
     )

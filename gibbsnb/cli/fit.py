@@ -1,0 +1,164 @@
+"""`gibbsnb fit`: from a file to a fit, in batch."""
+
+import argparse
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
+from pathlib import Path
+
+import xarray as xr
+
+from .. import datasets, drives
+from .._support import checks
+from .._support.messages import listing
+from .._support.types import Label
+from ..datasets import _salamander
+from ..drives.drive import Drive
+from ..fitting.choice import NAMES as METHODS
+from ..fitting.maxent import fit
+from ..io.generic.layouts import LAYOUTS
+from ..io.read import read_either
+from ..io.signals import read_covariates, read_labels
+from ..observables.families import FAMILIES, MEMORYLESS
+from ..spikes.binning import bin_spikes
+from ..spikes.raster import as_raster, neurons_of
+from ..spikes.times import SpikeTimes
+from . import outputs, report
+
+_NOT_CONVERGED = 3
+_DRIVES = {
+    "repeated": ("smoothing", "conditions"),
+    "slow": ("window",),
+    "stimulus": ("covariates", "lags"),
+}
+_READING = (
+    "variable",
+    "dims",
+    "time_unit",
+    "sampling_rate",
+    "columns",
+    "layout",
+    "groups",
+    "encoding",
+    "decimal",
+)
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    """They follow the arguments of `read_spikes`, `bin_spikes` and `fit`."""
+    add = parser.add_argument
+    add("file", nargs="?", type=Path, help="a recording (default: the simulated retina)")
+    add("--variable", help="which array of the file")
+    add("--dims", type=_words, help="the array's axes in order, such as trial,neuron,time")
+    add("--bin-width", type=float, metavar="SECONDS", help="needed for spike times")
+    add("--t-start", type=float, metavar="SECONDS")
+    add("--t-stop", type=float, metavar="SECONDS")
+    add("--trials", action="store_true", help="bin by the file's trials")
+    add("--time-unit", help="s, ms, us or samples")
+    add("--sampling-rate", type=float, metavar="HZ")
+    add("--columns", type=_roles, help="roles in order (neuron,time), or neuron=probe+unit,time=t")
+    add("--layout", choices=LAYOUTS, help="a row per spike, a column per unit or a line per unit")
+    add("--groups", type=_words, help="grades of quality, such as good,mua")
+    add("--encoding", help="a text file's code page")
+    add("--decimal", choices=".,", help="a text file's decimal mark")
+    add("--first", type=int, metavar="N", help="keep the first N neurons")
+    add("--neurons", type=_words, metavar="A,B,...", help="keep the neurons with these labels")
+    add("--constraints", choices=FAMILIES, default="pairwise", help="(default: pairwise)")
+    add("--memory", type=int, metavar="D", help="(default: 0, and 1 for the simulated retina)")
+    add("--method", choices=METHODS, default="auto")
+    add("--drive", type=_words, metavar="KIND,...", help=f"any of {listing(_DRIVES)}")
+    add("--smoothing", type=float, metavar="SECONDS", help="of the PSTH (default: the best)")
+    add("--conditions", metavar="NAME|FILE", help="a coordinate, or a file with a label per trial")
+    add("--window", type=float, metavar="SECONDS", help="for the slow drive")
+    add("--covariates", type=Path, metavar="FILE", help="npy, or text with a row per bin")
+    add("--lags", type=int, help="of the covariates (default: 0)")
+    add("--prior-sd", type=float, help="(default: 10, and 1 with a drive)")
+    add("--seed", type=int, default=0)
+    add("--output", type=Path, metavar="FILE.nc", help="write the fit, for gibbsnb.load")
+    add("--figure", type=Path, metavar="FILE.png", help="write a figure (png, pdf or svg)")
+
+
+def run(options: argparse.Namespace) -> int:
+    """The fit is saved before anything is printed or drawn."""
+    targets = options.output, options.figure
+    outputs.check(*targets)
+    outputs.protect(targets, [options.file, options.covariates, options.conditions])
+    data, memory = _read(options), options.memory
+    if isinstance(data, SpikeTimes):
+        files = [Path(file) for file in data.source.files]
+        outputs.protect(targets, files + [file.parent for file in files if len(files) > 1])
+    raster = _raster(data, options)
+    if memory is None:
+        memory = int(options.file is None and options.constraints not in MEMORYLESS)
+    arguments = options.constraints, memory, options.method, options.prior_sd, options.seed
+    result = fit(raster, *arguments, drive=_drive(options))
+    try:
+        if options.output:
+            outputs.write_fit(result, options.output)
+    finally:
+        print(report.summary(result, raster, options.file or "simulated retina"))
+        if isinstance(data, SpikeTimes):
+            print(f"\n{data!r}")
+    if options.figure:
+        outputs.write_figure(result, options.figure)
+    return 0 if result.converged else _NOT_CONVERGED
+
+
+def _read(options: argparse.Namespace) -> SpikeTimes | xr.DataArray:
+    reading = {name: getattr(options, name) for name in _READING}
+    if options.file is None:
+        return datasets.driven_retina() if options.drive else datasets.simulated_retina()
+    if not any(reading.values()) and _salamander.is_it(options.file):
+        return datasets.salamander_retina(options.file)
+    return read_either(options.file, options.bin_width, **reading)
+
+
+def _raster(data: SpikeTimes | xr.DataArray, options: argparse.Namespace) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        if options.trials or options.t_start is not None or options.t_stop is not None:
+            raise ValueError("--trials, --t-start and --t-stop are for spike times, not a raster.")
+        return as_raster(
+            data.sel(neuron=_chosen(neurons_of(data), options)), bin_width=options.bin_width
+        )
+    if options.bin_width is None:
+        raise ValueError(f"{options.file} holds spike times: give --bin-width, such as 0.02.")
+    if options.trials and data.trials is None:
+        raise ValueError(f"--trials was given, but {options.file} has none.")
+    span = options.t_start, options.t_stop, data.trials if options.trials else None
+    return bin_spikes(data, options.bin_width, *span, neurons=_chosen(tuple(data), options))
+
+
+def _drive(options: argparse.Namespace) -> Drive | None:
+    kinds = [checks.choice("--drive", kind.lower(), _DRIVES) for kind in options.drive or ()]
+    for kind, flags in _DRIVES.items():
+        given = [flag for flag in flags if getattr(options, flag) is not None]
+        if given and kind not in kinds:
+            raise ValueError(f"--{given[0]} goes with --drive {kind}.")
+        if kind in kinds and kind != "repeated" and flags[0] not in given:
+            raise ValueError(f"--drive {kind} needs --{flags[0]}.")
+    conditions = options.conditions
+    if conditions and Path(conditions).is_file():
+        conditions = read_labels(Path(conditions))
+    makers: dict[str, Callable[[], Drive]] = {
+        "repeated": lambda: drives.Repeated(options.smoothing, conditions),
+        "slow": lambda: drives.Slow(options.window),
+        "stimulus": lambda: drives.Stimulus(read_covariates(options.covariates), options.lags or 0),
+    }
+    return reduce(operator.add, (makers[kind]() for kind in kinds)) if kinds else None
+
+
+def _chosen(labels: Sequence[Label], options: argparse.Namespace) -> list[Label]:
+    if options.neurons:
+        labels = [labels[k] for k in checks.positions(options.neurons, [*map(str, labels)])]
+    if options.first is not None and checks.integer("--first", options.first, 1) > len(labels):
+        raise ValueError(f"--first is {options.first}, of {len(labels)} neurons.")
+    return list(labels[: options.first])
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def _roles(text: str) -> list[str] | dict[str, list[str]]:
+    pairs = [word.partition("=") for word in _words(text)]
+    return {role: names.split("+") for role, _, names in pairs} if "=" in text else _words(text)

@@ -1,0 +1,71 @@
+"""Where `gibbsnb fit` may write: never over what it reads, and never so that a fit is lost."""
+
+import glob
+import io
+import os
+import secrets
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from .._support import checks
+from ..fitting.result import Fit
+from ..io.store.files import is_saved_fit, save, write_whole
+
+_MAKER = "gibbsnb"
+
+
+def check(output: Path | None, figure: Path | None) -> None:
+    """Refuse now what could not be written after the fit."""
+    for path in filter(None, (output, figure)):
+        if not path.parent.is_dir():
+            raise FileNotFoundError(f"There is no folder {path.parent} to write {path.name} in.")
+        if path.is_dir() or not os.access(path.resolve().parent, os.W_OK):
+            raise PermissionError(
+                f"Cannot write {path}: it is a folder, or in one that is read-only."
+            )
+    if figure:
+        checks.choice("The figure's suffix", figure.suffix.lower(), (".png", ".pdf", ".svg"))
+    if output and figure and output.resolve() == figure.resolve():
+        raise ValueError(f"--output and --figure are both {output}.")
+
+
+def protect(targets: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
+    """Refuse to replace an input, or a file in an input folder that this command did not write."""
+    places = [Path(own).expanduser() for own in inputs if own]
+    places += [Path(name) for own in places for name in glob.glob(str(own))]  # noqa: PTH207
+    for target in (path for path in targets if path and path.exists()):
+        for place in (own for own in places if own.exists()):
+            folders = {*target.resolve().parents, *target.absolute().parents}
+            inside = place.is_dir() and any(place.samefile(folder) for folder in folders)
+            if place.samefile(target) or (inside and not _is_ours(target)):
+                raise ValueError(
+                    f"Writing {target} would overwrite the recording. Choose another name."
+                )
+
+
+def write_fit(result: Fit, path: Path) -> None:
+    """If the disk refuses, the fit goes to the temporary folder, and the error says where."""
+    try:
+        save(result, path)
+    except OSError as error:
+        spare = Path(tempfile.gettempdir()) / f"gibbsnb-fit-{secrets.token_hex(4)}.nc"
+        try:
+            save(result, spare)
+        except OSError:
+            raise error from None
+        raise OSError(f"{error.strerror or error} The fit was saved to {spare} instead.") from error
+
+
+def write_figure(result: Fit, path: Path) -> None:
+    """The fit explorer's picture."""
+    from ..widgets import FitExplorer
+
+    image, kind = io.BytesIO(), path.suffix[1:].lower()
+    FitExplorer(result).figure.savefig(image, format=kind, dpi=150, metadata={"Creator": _MAKER})
+    write_whole(path.resolve(), image.getbuffer())
+
+
+def _is_ours(path: Path) -> bool:
+    picture = path.suffix.lower() in (".png", ".pdf", ".svg")
+    return _MAKER.encode() in path.read_bytes() if picture else is_saved_fit(path)

@@ -1,0 +1,15 @@
+"""Libraries that only some formats need."""
+
+from importlib import import_module
+from typing import Any
+
+
+def extra(module: str, what: str) -> Any:
+    """Import it, or give the line that installs it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"Reading {what} needs {package}. Install it with: python -m pip install {package}"
+        ) from error

@@ -1,0 +1,109 @@
+"""Multi Channel Systems: the HDF5 that DataManager exports, and MC_DataTool's text.
+
+In HDF5 (protocol "RawData", as in the maker's McsPyDataTools) each recording has streams. One of
+the subtype NeuralSpike holds `TimeStampEntity_k` for each electrode, and `InfoTimeStamp` its label
+and the power of ten of its unit. The text has a block per electrode: names, units, and then rows.
+"""
+
+import re
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..._support.messages import choose_variable
+from ...spikes import units_table
+from ...spikes.clock import TimeUnit, unit_in
+from ...spikes.labels import tidy_labels
+from ...spikes.raw import RawSpikes
+from ..containers import attributes, members, read_dataset
+from ..opened import Opened
+from ..options import Options
+
+NAME = "Multi Channel Systems"
+_BLOCK = re.compile(r"^t[ \t]+(.*)\n\[(.*?)\].*\n", re.M)
+_CUTOUT_STEP = 0.2e-3  # s; rows that are mostly closer are samples of a waveform
+
+
+def recognises(file: Opened, options: Options) -> bool:
+    """Either form."""
+    if file.kind == "hdf5":
+        return "McsHdf5ProtocolType" in file.hdf5.attrs
+    return bool(file.head) and file.head[0].startswith("MC_DataTool")
+
+
+def read(file: Opened, options: Options) -> RawSpikes:
+    """A unit for each electrode."""
+    return (
+        _hdf5(file.hdf5, options.variable)
+        if file.kind == "hdf5"
+        else _text(file.text.data.decode())
+    )
+
+
+def _hdf5(root: h5py.File, variable: str | None) -> RawSpikes:
+    every = [
+        stream
+        for recording in _inside(root["Data"])
+        for kind in _inside(recording)
+        for stream in _inside(kind)
+    ]
+    streams = {s.name: s for s in every if attributes(s).get("DataSubType") == "NeuralSpike"}
+    if not streams:
+        raise ValueError(
+            "It has no stream of spike time stamps. Export those of the spike detector."
+        )
+    chosen = [name for name in streams if (variable or "").strip("/").replace(".", "/") in name]
+    if len(chosen) != 1:
+        raise choose_variable("streams of spikes", streams)
+    stream = streams[chosen[0]]
+    info = np.sort(read_dataset(stream["InfoTimeStamp"]), order="TimeStampEntityID")
+    ids, finest = info["TimeStampEntityID"].tolist(), int(info["Exponent"].min())
+    trains = [
+        read_dataset(stream[key]).ravel() * 10 ** (int(exponent) - finest)
+        if key in stream
+        else np.empty(0)
+        for key, exponent in zip(
+            (f"TimeStampEntity_{k}" for k in ids), info["Exponent"], strict=True
+        )
+    ]
+    named = (tidy_labels(info[field].tolist()) for field in ("SourceChannelLabels", "Label"))
+    labels = next((own for own in named if len(set(own)) == len(ids) and "" not in own), ids)
+    found = RawSpikes(
+        dict(zip(labels, trains, strict=True)), TimeUnit(f"1e{finest} s", 10.0**-finest)
+    )
+    found.unit_origin, found.taken = "by InfoTimeStamp", [stream.name]
+    found.left = [other.name for other in every if other.name != stream.name]
+    end = attributes(stream.parent.parent).get("Duration", 0) * 10.0 ** (-6 - finest)
+    if end and all(own.max(initial=0) < end for own in trains):
+        found.span = 0, end
+    return found
+
+
+def _inside(group: Any) -> list[h5py.Group]:
+    return [group[key] for key in members(group) if isinstance(group[key], h5py.Group)]
+
+
+def _text(text: str) -> RawSpikes:
+    _, *parts = _BLOCK.split(text)
+    names, units, bodies = parts[::3], {*map(unit_in, parts[1::3])}, parts[2::3]
+    unit = units.pop() if len(units) == 1 else None
+    if not unit or not unit.per_second or not all(name.startswith("Spikes") for name in names):
+        raise ValueError(
+            "It has no blocks of spikes in one time unit. Export the spike stream alone."
+        )
+    trains = [
+        np.array(re.findall(r"(?m)^ *(\S+)", body.replace(",", ".")), float) for body in bodies
+    ]
+    steps = np.concatenate([np.diff(train) for train in trains])
+    if len(steps) > 10 and np.median(steps) < _CUTOUT_STEP * unit.per_second:
+        raise ValueError(
+            "It holds each spike's waveform, sample by sample. Export time stamps alone."
+        )
+    labels = units_table.unique_labels(tidy_labels([name.split()[-1] for name in names]), {})
+    return RawSpikes(
+        dict(zip(labels, trains, strict=True)),
+        unit,
+        "by its lines of units",
+        taken=["a block per electrode"],
+    )

@@ -1,0 +1,1 @@
+"""Tables and containers with no specification, in which everything gets a role or we ask."""

@@ -1,0 +1,1 @@
+"""Spike times from other libraries' objects, recognised without importing those libraries."""
