@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csc_array
 
 from .._support.messages import listing, warn
 from .._support.types import Array, Label
@@ -28,8 +29,11 @@ class Coded(NamedTuple):
             column = pd.Categorical(column)
             codes, distinct = column.codes, column.categories
             used = np.bincount(codes.astype(np.int32) + 1, minlength=len(distinct) + 1)[1:] > 0
+        elif (column := np.asarray(column)).dtype.kind == "i" and _are_small(column):
+            codes, used = column, np.bincount(column) > 0
+            distinct = np.arange(len(used))
         else:
-            codes, distinct = pd.factorize(np.asarray(column))
+            codes, distinct = pd.factorize(column)
             used = np.ones(len(distinct), bool)
         tidy = _respelled(tidy_labels(distinct[used].tolist()))
         labels = sorted(set(tidy), key=_order)
@@ -55,9 +59,15 @@ class Coded(NamedTuple):
 
     def split(self, *columns: Array) -> list[dict[Label, Array]]:
         """Each column's values by label, in the order of the rows."""
-        order = np.argsort(self.codes, kind="stable")
-        cuts = np.searchsorted(self.codes[order], np.arange(1, len(self.labels)))
-        return [dict(zip(self.labels, np.split(c[order], cuts), strict=True)) for c in columns]
+        count = len(self.codes)
+        places = np.arange(count + 1, dtype=np.int32 if count < 2**31 - 1 else np.int64)
+        result = []
+        for column in columns:  # transposing a sparse matrix is a counting sort
+            rows = csc_array((column, self.codes, places), (len(self.labels), count)).tocsr()
+            result.append(
+                dict(zip(self.labels, np.split(rows.data, rows.indptr[1:-1]), strict=True))
+            )
+        return result
 
 
 def natural(label: object) -> list[tuple[int, Any]]:
@@ -85,6 +95,10 @@ def distinct_labels(labels: Sequence[Label]) -> list[Label]:
         seen[label] += 1
         result.append(f"{label}_{seen[label]}" if counts[label] > 1 else str(label))
     return distinct_labels(result)
+
+
+def _are_small(numbers: Array) -> bool:
+    return bool(numbers.size and numbers.min() >= 0 and numbers.max() < 2**16)
 
 
 def _order(label: Label) -> list[tuple[int, Any]]:

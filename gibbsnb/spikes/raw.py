@@ -62,7 +62,8 @@ class RawSpikes:
         unit, origin = self._unit(asked)
         scale = unit.per_second or 1.0
         _warn_if_coarse(self.times.values(), scale)
-        seconds = {label: as_train(label, times) / scale for label, times in self.times.items()}
+        seconds = {label: as_train(label, times) for label, times in self.times.items()}
+        seconds = seconds if scale == 1 else {k: times / scale for k, times in seconds.items()}
         if self.trial_of is None:
             plausibility.check_order(seconds)
         source = Source(

@@ -81,8 +81,10 @@ class SpikeTimes(Mapping[Label, Array]):
         if not len(times):
             raise ValueError("There are no units: the spike times are empty.")
         given = zip(checks.labels([name for name, _ in times.items()]), times.items(), strict=True)
-        self._times = {name: as_train(name, values) for name, (_, values) in given}
-        self._events = {name: as_train(name, values) for name, values in (events or {}).items()}
+        self._times = {name: as_train(name, values).copy() for name, (_, values) in given}
+        self._events = {
+            name: as_train(name, values).copy() for name, values in (events or {}).items()
+        }
         if source is None:
             plausibility.check_order(self._times)
         for train in (*self._times.values(), *self._events.values()):
@@ -195,11 +197,12 @@ class SpikeTimes(Mapping[Label, Array]):
 
 
 def as_train(label: Label, values: Any) -> Array:
-    """One unit's times as a new list of finite floats, in their own order."""
+    """One unit's times as finite floats, in their own order; perhaps without a copy."""
     name = f"The spike times of unit {label!r}"
     if getattr(getattr(values, "dtype", None), "kind", None) == "M":
         raise ValueError(f"{name} are dates: subtract the start of the recording.")
-    times = checks.floats(name, widened(in_seconds(values)))
+    plain = type(values) is np.ndarray and values.dtype == float
+    times = values if plain else checks.floats(name, widened(in_seconds(values)))
     if times.size and max(times.shape, default=1) < times.size:
         raise ValueError(f"{name} must be one list, got shape {times.shape}.")
     if not np.isfinite(times).all():

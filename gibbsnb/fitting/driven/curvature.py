@@ -14,7 +14,7 @@ import numpy as np
 from ..._support.types import Array
 from .statistics import Statistics
 
-WHOLE_UP_TO = 3000  # statistics; past this, sampling and inverting the whole of χ is too slow
+WHOLE_UP_TO = 1200  # statistics; past this, sampling and inverting the whole of χ is too slow
 _WELL_COUNTED = 10  # the variance of a count above which its own scatter can be measured
 
 

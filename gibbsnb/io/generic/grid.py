@@ -120,15 +120,14 @@ class Grid:
         ]
         if self.middle is None:
             return matrix
-        cut, inner = self._middle(rows, set())
-        if any(
-            len(inner) > k and not np.isnan(inner[k]).all()
-            for k in range(matrix.shape[1], len(inner))
+        cut, inner = self._middle(rows, [float] * self._width)
+        if not all(
+            np.isnan(piece).all() for column in inner[matrix.shape[1] :] for piece in column
         ):
             raise NeedsWholeError
-        whole = np.full((len(matrix) + len(inner[0]), matrix.shape[1]), np.nan, order="F")
+        whole = np.empty((len(matrix) + sum(map(len, inner[0])), matrix.shape[1]), order="F")
         for k, column in enumerate(whole.T):
-            np.concatenate([matrix[:cut, k], inner.pop(0), matrix[cut:, k]], out=column)
+            np.concatenate([matrix[:cut, k], *inner.pop(0), matrix[cut:, k]], out=column)
         return whole
 
     def table(
@@ -151,15 +150,20 @@ class Grid:
         ]
         if self.middle is None:
             return columns
-        cut, inner = self._middle(rows, texts)
-        for k, own in enumerate(columns):
-            pieces = [own[:cut], inner.pop(0), own[cut:]]
-            if k in words and k not in texts and not _are_whole(pieces[1]):
+        whole = {k for k in set(words) - texts if not np.isnan(columns[k]).any()}
+        types = [object if k in texts else int if k in whole else float for k in range(self._width)]
+        cut, inner = self._middle(rows, types)
+        if not all(pd.isna(piece).all() for column in inner[width:] for piece in column):
+            raise NeedsWholeError
+        for k, own in enumerate(columns[: self._width]):
+            own = own.astype(np.int64) if k in whole else own
+            pieces = [own[:cut], *inner.pop(0), own[cut:]]
+            if k in set(words) - texts and not all(map(_are_whole, pieces)):
                 raise NeedsWholeError
-            columns[k] = (
-                pd.api.types.union_categoricals(pieces) if k in texts else np.concatenate(pieces)
-            )
-        return columns
+            columns[k] = (pd.api.types.union_categoricals if k in texts else np.concatenate)(pieces)
+        return columns[: self._width] + [
+            np.full(len(columns[0]), np.nan) for _ in range(self._width, width)
+        ]
 
     def drop(self, position: int) -> None:
         """Take out a column, and any row that it alone filled."""
@@ -171,13 +175,13 @@ class Grid:
         )
         self.starts = np.r_[0, np.cumsum(lengths - (lengths > position))]
 
-    def _middle(self, rows: Array, texts: set[int]) -> tuple[int, list]:
+    def _middle(self, rows: Array, types: list[type]) -> tuple[int, list]:
         """How many of the rows come before the middle, and its columns."""
         assert self.middle is not None
         cut = int(np.searchsorted(self.line_numbers[rows], self.middle.after_line, "right"))
         if not 0 < cut < len(rows) or self.clock:
             raise NeedsWholeError
-        return cut, self.middle.columns(self.delimiter, self._decimal, self._width, texts)
+        return cut, self.middle.columns(self.delimiter, self._decimal, types)
 
     def fault(self, row: int, problem: str) -> ValueError:
         """An error that quotes a row."""
@@ -260,7 +264,9 @@ def words_or_none(cells: Array, kinds: Array) -> Array:
 
 
 def _are_whole(values: Array) -> bool:
-    return not ((values > np.floor(values)) | (np.abs(values) > 2**53)).any()
+    return (
+        values.dtype.kind == "i" or not ((values > np.floor(values)) | (abs(values) > 2**53)).any()
+    )
 
 
 def digit_rows(lines: list[str]) -> Array | None:

@@ -2,17 +2,20 @@
 
 import io
 import re
-import warnings
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._support.types import Array
+from ...kernels.jit import in_threads
 from ..decoding import Text
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _HEAD_LINES, _TAIL_LINES, _FEWEST_BYTES = 2500, 300, 2**17
+_PIECE = 2**22  # bytes for one thread
 
 
 class NeedsWholeError(Exception):
@@ -20,38 +23,32 @@ class NeedsWholeError(Exception):
 
 
 class Middle(NamedTuple):
-    """The bytes of the lines that follow the first `after_line`."""
+    """The bytes from `start` to `stop`, which follow the first `after_line` lines."""
 
-    data: memoryview
+    data: bytes
+    start: int
+    stop: int
     after_line: int
-    n_lines: int
 
-    def columns(self, delimiter: str, decimal: str, width: int, texts: set[int]) -> list[Any]:
-        """Floats, or categoricals at the positions `texts`."""
-        spellings = {form(word) for word in MISSING for form in (str.lower, str.upper, str.title)}
-        try:
-            with warnings.catch_warnings(action="error"):
-                frame = pd.read_csv(
-                    io.BufferedReader(_Reader(self.data)),
-                    sep=r"\s+" if delimiter == " " else delimiter,
-                    decimal=decimal,
-                    header=None,
-                    names=range(width),
-                    dtype={k: object if k in texts else float for k in range(width)},
-                    skipinitialspace=True,
-                    keep_default_na=False,
-                    na_values=[*spellings, "NaN"],
-                )
-        except (ValueError, TypeError, Warning) as error:
-            raise NeedsWholeError from error
-        if not isinstance(frame.index, pd.RangeIndex):  # its first line has too many cells
-            raise NeedsWholeError
-        if frame[0].hasnans and (empty := frame.isna().all(axis=1)).any():
-            frame = frame[~empty]
-        columns = [_plain(frame.pop(k)) for k in range(width)]
-        if 0 in texts and any(re.match(r"#\s|%|//", word) for word in columns[0].categories):
-            raise NeedsWholeError
-        return columns
+    @property
+    def n_lines(self) -> int:
+        return self.data.count(b"\n", self.start, self.stop)
+
+    def columns(self, delimiter: str, decimal: str, types: list[type]) -> list[list[Any]]:
+        """Each column in pieces: of numbers, or of categoricals where its type is `object`."""
+        guesses = range(self.start + _PIECE, self.stop, _PIECE)
+        cuts = {self.data.index(b"\n", guess) + 1 for guess in guesses}
+        edges = sorted({self.start, self.stop, *cuts})
+        layout = {
+            "sep": r"\s+" if delimiter == " " else delimiter,
+            "decimal": decimal,
+            "header": None,
+            "names": range(len(types)),
+        }
+        pieces = in_threads(
+            lambda ends: _parsed(self.data[slice(*ends)], layout, types), pairwise(edges)
+        )
+        return [list(column) for column in zip(*pieces, strict=True)]
 
 
 def ends_of(text: Text) -> tuple[list[str], Middle | None]:
@@ -63,7 +60,7 @@ def ends_of(text: Text) -> tuple[list[str], Middle | None]:
         stop = max(0, data.rfind(b"\n", 0, max(0, stop - 1)) + 1)
     if stop - start < _FEWEST_BYTES:
         return text.lines(), None
-    middle = Middle(memoryview(data)[start:stop], _HEAD_LINES, data.count(b"\n", start, stop))
+    middle = Middle(data, start, stop, _HEAD_LINES)
     return Text(data[:start] + data[stop:]).lines(), middle
 
 
@@ -73,24 +70,31 @@ def categorical(words: Array) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
 
 
+def _parsed(data: bytes, layout: dict[str, Any], types: list[type]) -> list[Any]:
+    """First as if no cell were missing or padded, which is twice as quick."""
+    spellings = {form(word) for word in MISSING for form in (str.lower, str.upper, str.title)}
+    quick = {"dtype": dict(enumerate(types)), "na_filter": False}
+    careful = {
+        "dtype": {k: object if own is object else float for k, own in enumerate(types)},
+        "skipinitialspace": True,
+        "keep_default_na": False,
+        "na_values": [*spellings, "NaN"],
+    }
+    for options in (careful,) if object in types else (quick, careful):
+        with suppress(ValueError, TypeError, OverflowError):
+            frame = pd.read_csv(io.BytesIO(data), **layout, **options)
+            if isinstance(frame.index, pd.RangeIndex):  # else its first line has too many cells
+                frame = frame.dropna(how="all") if frame[0].hasnans else frame
+                return [_plain(column) for _, column in frame.items()]
+    raise NeedsWholeError
+
+
 def _plain(column: pd.Series) -> Any:
     if column.dtype == object:  # pandas's own categories would read the label 1.10 as 1.1
-        return categorical(column.to_numpy())
+        words = categorical(column.to_numpy())
+        if column.name == 0 and any(re.match(r"#\s|%|//", word) for word in words.categories):
+            raise NeedsWholeError
+        return words
     if np.isinf(values := column.to_numpy()).any():
         raise NeedsWholeError
     return values
-
-
-class _Reader(io.RawIOBase):
-    """A file over part of some bytes, which `io.BytesIO` would copy."""
-
-    def __init__(self, data: memoryview) -> None:
-        self._rest = data
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        part, self._rest = self._rest[: len(buffer)], self._rest[len(buffer) :]
-        buffer[: len(part)] = part
-        return len(part)
