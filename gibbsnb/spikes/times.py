@@ -81,16 +81,13 @@ class SpikeTimes(Mapping[Label, Array]):
         if not len(times):
             raise ValueError("There are no units: the spike times are empty.")
         given = zip(checks.labels([name for name, _ in times.items()]), times.items(), strict=True)
-        self._times = {name: as_train(name, values).copy() for name, (_, values) in given}
-        self._events = {
-            name: as_train(name, values).copy() for name, values in (events or {}).items()
-        }
+        trains = {name: as_train(name, values) for name, (_, values) in given}
         if source is None:
-            plausibility.check_order(self._times)
-        for train in (*self._times.values(), *self._events.values()):
-            if not (train[1:] >= train[:-1]).all():
-                train.sort()
-            train.flags.writeable = False
+            plausibility.check_order(trains)
+        self._times = {name: _frozen(own, copy=source is None) for name, own in trains.items()}
+        self._events = {
+            k: _frozen(as_train(k, own), copy=True) for k, own in (events or {}).items()
+        }
         if source is None and trial_period is None:
             plausibility.check_rates(self._times, stated=True, scaled=False)
             if not intervals and trials is None:
@@ -208,6 +205,13 @@ def as_train(label: Label, values: Any) -> Array:
     if not np.isfinite(times).all():
         raise ValueError(f"{name} must be finite, but hold NaN or infinity.")
     return times.reshape(-1)
+
+
+def _frozen(times: Array, copy: bool) -> Array:
+    """Sorted and read-only. A reader's arrays are its own, and need no copy."""
+    result = np.sort(times) if (times[1:] < times[:-1]).any() else np.array(times, copy=copy).view()
+    result.flags.writeable = False
+    return result
 
 
 def _rows(source: Source) -> dict[str, str]:

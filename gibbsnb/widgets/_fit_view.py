@@ -144,7 +144,7 @@ class DrivenFitView:
             "Couplings, given the drive", plot.couplings, couplings, limit=self._limit
         )
         panels["blocks"].show(self._titles[0], plot.curves, {"J": pair}, points=["J"])
-        panels["rates"].show(self._titles[1], plot.curves, dict(reversed(psth.items())))
+        panels["rates"].show(self._titles[1], plot.curves, psth, points=["data"])
         observed = self._psth["data"].assign_attrs(long_name="rate in the data")
         predicted = self._psth["model"].assign_attrs(long_name="rate in the model")
         panels["pair"].show(

@@ -13,7 +13,7 @@ from ..._support import memory as guard
 from ..._support.messages import Question, warn
 from ..._support.types import Array
 from ...spikes.clock import clock_seconds
-from .middle import MISSING, Middle, NeedsWholeError, categorical
+from .middle import MISSING, Middle, NeedsWholeError, categorical, narrowed
 
 EMPTY, NUMBER, TEXT = range(3)
 _TRUTH = dict.fromkeys(("true", "wahr", "vrai"), 1.0) | dict.fromkeys(
@@ -151,12 +151,14 @@ class Grid:
         if self.middle is None:
             return columns
         whole = {k for k in set(words) - texts if not np.isnan(columns[k]).any()}
-        types = [object if k in texts else int if k in whole else float for k in range(self._width)]
+        types: list[type] = [
+            object if k in texts else int if k in whole else float for k in range(self._width)
+        ]
         cut, inner = self._middle(rows, types)
         if not all(pd.isna(piece).all() for column in inner[width:] for piece in column):
             raise NeedsWholeError
         for k, own in enumerate(columns[: self._width]):
-            own = own.astype(np.int64) if k in whole else own
+            own = narrowed(own) if k in whole else own
             pieces = [own[:cut], *inner.pop(0), own[cut:]]
             if k in set(words) - texts and not all(map(_are_whole, pieces)):
                 raise NeedsWholeError

@@ -70,6 +70,11 @@ def categorical(words: Array) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
 
 
+def narrowed(whole: Array) -> Array:
+    """Whole numbers in two bytes each, if they fit."""
+    return whole.astype(np.int16 if np.abs(whole).max(initial=0) < 2**15 else np.int64)
+
+
 def _parsed(data: bytes, layout: dict[str, Any], types: list[type]) -> list[Any]:
     """First as if no cell were missing or padded, which is twice as quick."""
     spellings = {form(word) for word in MISSING for form in (str.lower, str.upper, str.title)}
@@ -95,6 +100,8 @@ def _plain(column: pd.Series) -> Any:
         if column.name == 0 and any(re.match(r"#\s|%|//", word) for word in words.categories):
             raise NeedsWholeError
         return words
+    if column.dtype.kind == "i":
+        return narrowed(column.to_numpy())
     if np.isinf(values := column.to_numpy()).any():
         raise NeedsWholeError
     return values
