@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import datasets, drives, plasticity
 from ._support.version import __version__
+from .analysis.binning import ising_distance
 from .analysis.comparison import goodness_of_fit, kl_rate, multi_information
 from .analysis.criticality import criticality
 from .analysis.drift import rate_drift
+from .analysis.equivalence import equivalence
 from .analysis.irreversibility import irreversibility_test
 from .analysis.kernel import response_kernel
 from .analysis.landscape import conditional_firing, energy_landscape
@@ -24,7 +26,10 @@ from .analysis.response import (
     waveform,
 )
 from .analysis.scans import bootstrap, random_groups, scan
+from .analysis.second_order import second_order_response
+from .analysis.spectral_gaps import spectral_gaps
 from .analysis.validation import cross_validate
+from .analysis.weak_gaps import gap_junction_expansion
 from .fitting.averages import fit_averages
 from .fitting.maxent import fit
 from .fitting.result import Fit
@@ -71,11 +76,14 @@ __all__ = [
     "datasets",
     "drives",
     "energy_landscape",
+    "equivalence",
     "fit",
     "fit_averages",
     "frequency_response",
+    "gap_junction_expansion",
     "goodness_of_fit",
     "irreversibility_test",
+    "ising_distance",
     "kl_rate",
     "linearity",
     "load",
@@ -96,7 +104,9 @@ __all__ = [
     "response_kernel",
     "save",
     "scan",
+    "second_order_response",
     "shuffle",
+    "spectral_gaps",
     "spike",
     "susceptibility_modes",
     "synchrony",

@@ -49,6 +49,15 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def model(name: str, value: Any, *kinds: type) -> Any:
+    """A model of one of these classes, or the model of a fit."""
+    found = value if isinstance(value, kinds) else getattr(value, "model", value)
+    if not isinstance(found, kinds):
+        wanted = " or a ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be a {wanted}, or a fit of one, got {found!r:.200}.")
+    return found
+
+
 def floats(name: str, value: Any) -> Array:
     """A float copy of an array of real numbers."""
     try:

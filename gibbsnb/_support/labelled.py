@@ -15,6 +15,7 @@ _AXES = {
     "bin_width": {"long_name": "bin width"},
     "block": {"long_name": "block index"},
     "count": {"long_name": "neurons firing together"},
+    "factor": {"long_name": "bin width", "units": "narrow bins"},
     "frequency": {"long_name": "frequency", "units": "cycles/bin"},
     "history": {"long_name": "history (block index)"},
     "lag": {"long_name": "lag", "units": "bins"},

@@ -11,6 +11,7 @@ from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import listing, warn
 from .._support.types import Array, Seed
 from ..engines.counting import information
+from ..engines.counting.depth import counted_depth
 from ..measures.driven import DrivenGibbs, parts_of, trial_scores
 from ..measures.empirical import Empirical
 from ..measures.gibbs import Gibbs
@@ -42,7 +43,8 @@ def kl_rate(
     model
         A `Gibbs` or a network, of the same neurons; or a `DrivenGibbs`, if the source is one too.
     memory
-        For a recording's entropy rate; by default the model's.
+        For a recording's entropy rate. The default is what its own blocks show a need for, so that
+        every model is measured against the same entropy.
     seed
         Where a network or a drive is involved, the rate is averaged over simulated spikes.
 
@@ -59,10 +61,16 @@ def kl_rate(
         raster = matching(
             source._counting.raster if isinstance(source, Empirical) else source, model.neurons
         )
-        windows, logs, shared = scores(model, raster, _depth(model, memory))
+        depth, enough = counted_depth(raster) if memory is None else (_depth(model, memory), True)
+        if not enough:
+            warn(
+                f"The recording has more memory than the {depth} bins over which its blocks can be "
+                "counted. So the KL rate is too low, for every model by the same amount."
+            )
+        windows, logs, shared = scores(model, raster, depth)
         return _rate(
-            windows, -logs - _surprises(raster, windows, _depth(model, memory)), shared, "empirical"
-        )
+            windows, -logs - _surprises(raster, windows, depth), shared, "empirical"
+        ).assign_attrs(memory=depth)
     if set((source := as_model(source)).neurons) != set(model.neurons):
         raise ValueError(
             "The models are on different neurons: "
@@ -90,6 +98,12 @@ def multi_information(model: Model, raster: xr.DataArray, memory: int | None = N
     _require_stationary(model := as_model(model), "multi_information")
     raster, depth = matching(raster, model.neurons), _depth(model, memory)
     windows, logs, shared = scores(model, raster, depth)
+    if memory is None and (shown := counted_depth(raster)).memory > depth:
+        warn(
+            f"The share is of what lies within the model's own memory of {depth}, and the "
+            "recording "
+            f"shows {shown.memory}. To compare models, give them all the same memory=."
+        )
     patterns = windows.patterns()
     rates = patterns.mean(axis=0)
     independent = sum(

@@ -24,7 +24,7 @@ from .._support.types import Array, Seed
 from ..kernels import subsets, transfer
 from ..kernels.jit import in_threads
 from ..kernels.lagged import add_lagged
-from ..measures.measure import without_monomial
+from ..measures.measure import Measure, without_monomial
 from ..networks.network import Network
 from ..networks.noise import Noise
 from ..observables.features import Features
@@ -32,6 +32,7 @@ from ..observables.observable import Observable, as_list
 from ..potentials import tables
 from ..spikes import raster as rasters
 from ..spikes.windows import Windows
+from . import kernel_errors
 
 _FEWEST_EVENTS = 20
 _BATCHES = 64
@@ -82,10 +83,11 @@ def response_kernel(
     >>> gb.response_kernel(network, gb.spike(1), 2, seed=0).sel(neuron=0).values.round(1)
     array([0. , 0. , 0.4])
     """
-    if not isinstance(network, Network):
+    if isinstance(getattr(network, "model", network), Measure):
         raise TypeError(
             f"network must be a network, got {network!r}. For a Gibbs, use mean_change."
         )
+    network = checks.model("network", network, Network)
     (items, single), max_lag = as_list(observables), checks.integer("max_lag", max_lag)
     features = Features(items, network.neurons)
     guard.require(
@@ -93,7 +95,7 @@ def response_kernel(
         f"A kernel of {len(items)} observables and {max_lag:,} lags",
         "Lower max_lag.",
     )
-    reachable, stderr = _reachable(network, features, max_lag), None
+    reachable, stderr, groups = _reachable(network, features, max_lag), None, None
     if checks.choice("method", method, ("monte-carlo", "exact")) == "exact":
         if raster is not None:
             raise ValueError('method="exact" uses no data: leave raster out.')
@@ -103,12 +105,26 @@ def response_kernel(
             batches = _simulated(network, features, max_lag, n_bins, seed, progress)
         else:
             batches, method = _recorded(network, features, max_lag, raster, progress), "empirical"
-        value, stderr = _pooled(network, features, batches, reachable)
+        value, stderr, groups = _pooled(network, features, batches, reachable)
     dim, inputs = network._channels
-    axes = {"monomial": features.labels, dim: inputs, "lag": range(max_lag + 1)}
+    named = dim == "channel" and not isinstance(inputs, range)
+    coords = {"channel_label": (dim, list(inputs))} if named else {}
+    axes = {
+        "monomial": features.labels,
+        dim: range(len(inputs)) if named else inputs,
+        "lag": range(max_lag + 1),
+    }
     kernel = labelled(
-        "kernel", "response per unit of stimulus", "1", value, axes, method=method, stderr=stderr
+        "kernel",
+        "response per unit of stimulus",
+        "1",
+        value,
+        axes,
+        method=method,
+        stderr=stderr,
+        coords=coords,
     )
+    kernel.attrs |= {} if stderr is None else kernel_errors.as_attrs(groups, axes)
     return without_monomial(kernel) if single else kernel
 
 
@@ -163,14 +179,19 @@ def _batch(
 
 def _pooled(
     network: Network, features: Features, batches: Iterator[_Batch], reachable: Array
-) -> tuple[Array, Array]:
-    """The mean over batches and its error; NaN for an observable that hardly varied."""
+) -> tuple[Array, Array, Array | None]:
+    """The mean over batches, its error, and each group's mean; NaN where events were scarce."""
     shape = network._through_filter(reachable * 0.0).shape
     total, squares, events = np.zeros(shape), np.zeros(shape), np.zeros(len(features.terms))
     n_bins = n_batches = 0
+    sizes = np.zeros(kernel_errors.N_GROUPS)
+    groups = np.zeros((len(sizes), *shape)) if kernel_errors.fits(shape) else None
     for count, seen, raw in batches:
         kernel = network._through_filter(raw * reachable)
         total, squares, events = total + count * kernel, squares + count * kernel**2, events + seen
+        if groups is not None:
+            groups[n_batches % len(sizes)] += count * kernel
+            sizes[n_batches % len(sizes)] += count
         n_bins, n_batches = n_bins + count, n_batches + 1
     scarce = abs(features.weights).sign() @ np.minimum(events, n_bins - events) < _FEWEST_EVENTS
     if scarce.any():
@@ -184,7 +205,8 @@ def _pooled(
         warn(message + " Those kernels are NaN.")
         total[scarce] = np.nan
     mean = total / n_bins
-    return mean, np.sqrt(np.maximum(squares / n_bins - mean**2, 0) / (n_batches - 1))
+    groups = None if groups is None else groups[sizes > 0] / sizes[sizes > 0, None, None, None]
+    return mean, np.sqrt(np.maximum(squares / n_bins - mean**2, 0) / (n_batches - 1)), groups
 
 
 def _exact(network: Network, features: Features, max_lag: int) -> Array:

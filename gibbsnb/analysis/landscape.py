@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit
 
+from .._support import checks
 from .._support import memory as guard
 from .._support.labelled import dataset, labelled
 from .._support.types import Array, Seed
@@ -22,6 +23,7 @@ def conditional_firing(model: Gibbs, raster: xr.DataArray) -> xr.DataArray:
 
     With memory D that includes the D bins on either side, so it is NaN near a trial's ends.
     """
+    model = checks.model("model", model, Gibbs)
     raster = matching(raster, model.neurons)
     guard.require(
         24 * raster.size, "A probability for each bin of this raster", "Use a part of it."
@@ -54,6 +56,7 @@ def energy_landscape(
         Over `minimum`, lowest first: its `pattern`, over `neuron`; its `energy`; the `probability`
         of its basin; and the basin's `size`, in patterns followed.
     """
+    model = checks.model("model", model, Gibbs)
     if model.memory:
         raise ValueError(
             "The energy landscape is that of a memoryless model; this one has memory "

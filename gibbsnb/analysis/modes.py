@@ -5,30 +5,64 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.labelled import dataset, labelled
+from .._support.types import Array
+from ..measures.driven import DrivenGibbs
+from ..measures.gibbs import Gibbs
 from ..measures.measure import Measure, without_monomial
+from ..networks.network import Network
 from ..observables.observable import Observable, as_list, as_observable, terms_of
 from ..observables.terms import label_order
 
 
 def mean_change(
-    measure: Measure, observables: Observable | Sequence[Observable], perturbation: Observable
+    measure: Measure,
+    observables: Observable | Sequence[Observable],
+    perturbation: Observable,
+    *,
+    order: int = 1,
 ) -> xr.DataArray:
     """δμ[f] = χ(f, ψ): the first-order change in a mean when ψ is added to the potential.
 
-    It works for a recording too, whose potential is unknown.
+    It works for a recording too, whose potential is unknown. With `order=2` it adds half the change
+    of χ along ψ, which needs an exact `Gibbs`.
 
     Examples
     --------
     >>> float(gb.mean_change(gb.Gibbs(0, [1]), gb.spike(1), 0.1 * gb.spike(1)))
     0.025
     """
+    if isinstance(getattr(measure, "model", measure), Network | DrivenGibbs):
+        raise TypeError(
+            "measure must be a Gibbs, its fit or an Empirical. For a network, use to_gibbs or "
+            "response_kernel."
+        )
+    measure = checks.model("measure", measure, Gibbs, Measure)
     items, single = as_list(observables)
-    chi = measure.susceptibility([*items, as_observable("perturbation", perturbation)])
-    change = chi[:-1, -1].drop_vars("monomial_2").rename("mean_change")
+    items = [*items, as_observable("perturbation", perturbation)]
+    change = measure.susceptibility(items)[:-1, -1].drop_vars("monomial_2").rename("mean_change")
+    if checks.integer("order", order, 1) > 2:
+        raise ValueError(f"order must be 1 or 2, got {order}.")
+    if order == 2:
+        change = change.copy(data=change.values + _third_cumulants(measure, items) / 2)
     change = change.assign_attrs(long_name="change in the mean")
     return without_monomial(change) if single else change
+
+
+def _third_cumulants(model: Measure, items: list[Observable]) -> Array:
+    """The derivative of χ(f, ψ) along ψ, the last item, by a difference of fourth order."""
+    if not isinstance(model, Gibbs) or model.engine == "monte-carlo":
+        raise ValueError("order=2 needs a Gibbs that is small enough to be computed exactly.")
+    psi, potential = items[-1], model.potential
+    chi = model.asymptotic_variance(psi).item()
+    time = max(1.0, chi / max(model.correlation(psi, psi, 0).item(), 1e-300))
+    step = 1e-3 / (time * sum(map(abs, terms_of(psi).values())) or 1.0)
+    near = [
+        Gibbs(potential + k * step * psi, model.neurons).using("exact").susceptibility(items)
+        for k in (-2, -1, 1, 2)
+    ]
+    return np.array([1, -8, 8, -1]) @ [own.values[:-1, -1] for own in near] / (12 * step)
 
 
 def susceptibility_modes(
@@ -54,6 +88,12 @@ def susceptibility_modes(
     """
     if not isinstance(matrix, xr.DataArray) or set(matrix.dims) != {"monomial", "monomial_2"}:
         raise ValueError("matrix must be a susceptibility, with dims (monomial, monomial_2).")
+    wanted = matrix["monomial"].values.tolist()
+    if observables is not None:
+        wanted = [f.label for f in as_list(observables)[0]]
+    if len(set(wanted)) == len(wanted):
+        for dim in ("monomial", "monomial_2"):
+            matrix = alignment.aligned("matrix", matrix, dim, wanted)
     chi, labels = checks.finite("matrix", matrix), matrix["monomial"].values
     if (
         not np.array_equal(labels, matrix["monomial_2"])

@@ -21,6 +21,7 @@ from ..observables.features import Features
 from ..observables.observable import Observable, as_list
 from ..spikes.raster import build
 from ..spikes.windows import Windows
+from . import kernel_errors
 from .kernel import response_kernel
 
 WAVEFORMS = ("pulse", "step", "sine", "moving bar")
@@ -61,17 +62,29 @@ def waveform(
 def predict_response(kernel: xr.DataArray, stimulus: ArrayLike) -> xr.DataArray:
     """The change in the observable's mean to first order, Σ κ(lag) S(t − lag), over `time`.
 
-    `stimulus` is as in `sample`, the same in all trials, and is 0 before its first bin. `stderr`
-    takes the errors of the kernel's entries to be independent.
+    `stimulus` is as in `sample`, the same in all trials, and is 0 before its first bin.
     """
     values, errors, dim = _parts(kernel)
-    given = stimulus_array(stimulus, 1, None, kernel[dim].values.tolist())[0]
-    value, variance = np.zeros((2, len(values), len(given)))
-    for column, lag in enumerate(kernel["lag"].values.tolist()):
-        if lag < len(given):
-            value[:, lag:] += values[..., column] @ given[: len(given) - lag].T
-            variance[:, lag:] += errors[..., column] ** 2 @ given[: len(given) - lag].T ** 2
-    stderr = np.sqrt(variance) if "stderr" in kernel.coords else None
+    inputs = kernel.coords.get("channel_label", kernel[dim]).values.tolist()
+    counted = (
+        dim == "channel"
+        and "channel_label" not in kernel.coords
+        and inputs == [*range(len(inputs))]
+    )
+    given = stimulus_array(stimulus, 1, None, range(len(inputs)) if counted else inputs)[0]
+
+    def convolved(kernels: Array, signal: Array) -> Array:
+        result = np.zeros((*kernels.shape[:-2], len(signal)))
+        for column, lag in enumerate(kernel["lag"].values.tolist()):
+            if lag < len(signal):
+                result[..., lag:] += kernels[..., column] @ signal[: len(signal) - lag].T
+        return result
+
+    value, stderr = convolved(values, given), None
+    if (together := kernel_errors.deviations(kernel, dim, errors)) is not None:
+        stderr = np.sqrt(sum(convolved(group, given) ** 2 for group in together))
+    elif "stderr" in kernel.coords:
+        stderr = np.sqrt(convolved(errors**2, given**2))
     return _like(
         kernel, "predicted", "change in the mean", value, {"time": range(len(given))}, stderr
     )
@@ -91,6 +104,7 @@ def measure_response(
     Each trial runs twice on the same noise, with the stimulus and without. That makes `stderr`
     far smaller than a comparison of separate runs would.
     """
+    network = checks.model("network", network, Network)
     (items, single), n = as_list(observables), len(network.neurons)
     features, n_trials = Features(items, network.neurons), checks.integer("n_trials", n_trials, 2)
     given = stimulus_array(stimulus, 1, None, network._channels[1])
@@ -156,6 +170,7 @@ def linearity(
         sampling `noise`, below which no error can be seen. The error grows as amplitude²;
         linearity ends where it nears the response.
     """
+    network = checks.model("network", network, Network)
     scales, rng = (
         np.atleast_1d(checks.finite("amplitudes", amplitudes)),
         np.random.default_rng(seed),
@@ -165,7 +180,7 @@ def linearity(
         kernel = response_kernel(
             network, observable, min(len(given) - 1, 200), rng, progress=progress
         )
-    unit, rows = predict_response(kernel, given), []
+    unit, rows = predict_response(kernel, stimulus), []
     spread = unit["stderr"].values if "stderr" in unit.coords else 0.0
     for scale in track(scales, "Linearity", progress):
         measured = measure_response(network, observable, scale * given, n_trials, rng)
@@ -190,7 +205,10 @@ def frequency_response(kernel: xr.DataArray, frequencies: ArrayLike | None = Non
     waves = np.exp(-2j * np.pi * np.outer(kernel["lag"], f))
     spectrum, axes = values @ waves, {dim: kernel[dim].values, "frequency": f}
     along = (waves * np.exp(-1j * np.angle(spectrum))[:, :, None]).real
-    stderr = np.sqrt(np.square(errors[..., None] * along).sum(axis=2))
+    if (together := kernel_errors.deviations(kernel, dim, errors)) is None:
+        stderr = np.linalg.norm(errors[..., None] * along, axis=2)
+    else:
+        stderr = np.linalg.norm(np.einsum("goil,oilf->goif", together, along), axis=0)
     parts = [
         _like(
             kernel,
@@ -217,6 +235,11 @@ def preferred_stimulus(kernel: xr.DataArray) -> xr.DataArray:
     norms = np.sqrt(np.square(values).sum(axis=(1, 2), keepdims=True))
     if not norms.all():
         raise ValueError("The kernel is 0, so no stimulus is preferred. Raise max_lag.")
+    if (together := kernel_errors.deviations(kernel, dim, errors)) is not None:
+        along = (together * values).sum(axis=(2, 3), keepdims=True) / norms**2
+        errors = np.linalg.norm(
+            together - along * values, axis=0
+        )  # a change of size is divided out
     lags = kernel["lag"].values
     both = np.zeros((2, len(values), lags.max() + 1, values.shape[1]))
     both[:, :, lags.max() - lags] = np.swapaxes([values / norms, errors / norms], 2, 3)
@@ -229,6 +252,8 @@ def preferred_stimulus(kernel: xr.DataArray) -> xr.DataArray:
         axes,
         both[1] if "stderr" in kernel.coords else None,
     )
+    if "channel_label" in kernel.coords:
+        result.coords[dim] = kernel["channel_label"].values
     return result.assign_coords(lag=("time", np.arange(lags.max(), -1, -1)))
 
 
@@ -244,7 +269,9 @@ def _parts(kernel: xr.DataArray) -> tuple[Array, Array, str]:
     ordered = kernel.transpose(..., dim, "lag")
     values = ordered.values.reshape(-1, *ordered.shape[-2:])
     errors = (
-        ordered["stderr"].values.reshape(values.shape) if "stderr" in kernel.coords else 0 * values
+        ordered["stderr"].transpose(*ordered.dims).values.reshape(values.shape)
+        if "stderr" in kernel.coords
+        else 0 * values
     )
     return values, errors, dim
 

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import listing, warn
 from .._support.types import Array, Seed
 from ..drives.drive import Design, with_design
 from ..fitting.maxent import fit
-from ..networks.parameters import stimulus_array
+from ..networks.parameters import input_labels, stimulus_along
 from ..spikes.raster import as_raster
 from ..spikes.windows import Windows
 from .comparison import as_model, scores
@@ -74,11 +74,7 @@ def cross_validate(
     dim = "trial" if raster.sizes.get("trial", 1) >= n_folds else "time"
     if raster.sizes[dim] < n_folds:
         raise ValueError(f"n_folds={n_folds} is more than the raster's {raster.sizes[dim]} bins.")
-    given = (
-        None
-        if stimulus is None
-        else stimulus_array(stimulus, raster.sizes.get("trial", 1), raster.sizes["time"], None)
-    )
+    given = None if stimulus is None else _signal(stimulus, raster)
     specs = [_resolved(spec, raster) for spec in named.values()]
     designs = [spec["drive"] for spec in specs if isinstance(spec, dict) and spec.get("drive")]
     fold_of, rng = _folds(raster, dim, n_folds, designs), np.random.default_rng(seed)
@@ -203,6 +199,16 @@ def _resolved(spec: Any, raster: xr.DataArray) -> Any:
     return with_design(spec, raster) if isinstance(spec, dict) else spec
 
 
+def _signal(stimulus: Any, raster: xr.DataArray) -> Any:
+    """The stimulus as [trial, time, input]. It stays a DataArray if its inputs have labels."""
+    values = stimulus_along(stimulus, raster, None)
+    alone = alignment.labels_of(stimulus, "neuron") if values.shape[2] == 1 else None
+    if (labels := input_labels(stimulus) or alone) is None:
+        return values
+    (dim,) = {*getattr(stimulus, "dims", ())} - {"trial", "time"} or {"neuron"}
+    return xr.DataArray(values, {dim: labels}, ("trial", "time", dim))
+
+
 def _folds(raster: xr.DataArray, dim: str, n_folds: int, designs: list[Design]) -> Array:
     """The fold of each trial, or of each bin."""
     count = raster.sizes[dim]
@@ -220,7 +226,7 @@ def _folds(raster: xr.DataArray, dim: str, n_folds: int, designs: list[Design]) 
 
 
 def _held_out(
-    raster: xr.DataArray, stimulus: Array | None, dim: str, fold: Array, spec: Any, seed: int
+    raster: xr.DataArray, stimulus: Any, dim: str, fold: Array, spec: Any, seed: int
 ) -> tuple[Array, float, bool]:
     """One fold's log-probabilities, NaN where a bin has too little past."""
 
@@ -228,8 +234,9 @@ def _held_out(
         if stimulus is None:
             return [raster.isel({dim: index})]
         shared = dim == "trial" and len(stimulus) == 1
-        cut = stimulus if shared else stimulus.take(index, axis=int(dim == "time"))
-        return [raster.isel({dim: index}), cut[0, :, 0] if cut.shape[::2] == (1, 1) else cut]
+        cut = stimulus if shared else stimulus[index] if dim == "trial" else stimulus[:, index]
+        plain = cut.shape[::2] == (1, 1) and isinstance(cut, np.ndarray)
+        return [raster.isel({dim: index}), cut[0, :, 0] if plain else cut]
 
     kept = np.delete(np.arange(raster.sizes[dim]), fold)
     training, testing = part(kept), part(fold)

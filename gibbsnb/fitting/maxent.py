@@ -114,7 +114,7 @@ def fit(
         seed=seed,
         drive=None if drive is None else as_drive(drive),
         grammar=grammar,
-        start=start.model if isinstance(start, Fit) else start,
+        start=getattr(start, "model", start),
     )
     with Progress("Fitting", show=progress) as bar:
         found = choice.choose(problem).solve(bar)

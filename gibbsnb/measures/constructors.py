@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.types import Label
+from .._support import alignment, checks
+from .._support.types import Array, Label
 from ..engines.table.chain import closed_class
 from ..potentials import tables
 from ..potentials.dense import DensePotential
@@ -39,23 +39,28 @@ def from_transitions(probabilities: ArrayLike, neurons: Iterable[Label] | None) 
     tables.require(len(names), memory)
     with np.errstate(divide="ignore"):
         logs = np.ascontiguousarray(np.log(rows / totals[:, None]).T)
-    closed_class(logs.ravel(), len(rows))
-    return DensePotential.of_law(logs[None], names)
+    return from_logs(logs, names)
+
+
+def from_logs(logs: Array, neurons: tuple[Label, ...]) -> DensePotential:
+    """φ, from log-probabilities over [pattern, history] that must leave one stationary law."""
+    closed_class(logs.ravel(), logs.shape[1])
+    return DensePotential.of_law(logs[None], neurons)
 
 
 def pairwise(
     fields: ArrayLike, couplings: ArrayLike, neurons: Iterable[Label] | None
 ) -> MonomialList:
     """Fields, and couplings over [post, pre] or [post, pre, lag]."""
-    if isinstance(fields, xr.DataArray) and "neuron" in fields.coords and neurons is None:
-        neurons = fields["neuron"].values.tolist()
-    if isinstance(couplings, xr.DataArray) and {"post", "pre"} <= set(couplings.coords):
-        own = couplings["post"].values.tolist()
-        labelled_fields = isinstance(fields, xr.DataArray) and "neuron" in fields.coords
-        order = fields["neuron"].values.tolist() if labelled_fields else own  # type: ignore
-        checks.positions(order, own)
-        couplings = couplings.sel(post=order, pre=order).transpose("post", "pre", ...)
-        neurons = order if neurons is None else neurons
+    neurons = None if neurons is None else checks.labels(neurons)
+    fields = alignment.as_labelled(fields, "neuron", among=neurons or ())
+    couplings = alignment.as_labelled(couplings, "post", "pre", among=neurons or ())
+    own = alignment.labels_of(fields, "neuron") or alignment.labels_of(couplings, "post")
+    if own is not None:
+        neurons, order = alignment.naming(own, neurons)
+        fields = alignment.over_neurons("fields", fields, order, "neuron")
+        couplings = alignment.over_neurons("couplings", couplings, order, "post", "pre")
+    couplings = alignment.over_lags("couplings", couplings, 0)
     h, matrix = checks.finite("fields", fields), checks.finite("couplings", couplings)
     if matrix.ndim == 0 and h.ndim == 1:
         matrix = matrix * (1 - np.eye(len(h)))
@@ -84,5 +89,9 @@ def pairwise(
 
 
 def _ordered(array: Any, *dims: str) -> Any:
-    named = isinstance(array, xr.DataArray) and set(array.dims) == set(dims)
-    return array.transpose(*dims) if named else array
+    """A labelled array, by rising block index."""
+    if not isinstance(array, xr.DataArray) or set(array.dims) != set(dims):
+        return array
+    for dim in dims:
+        array = alignment.aligned("probabilities", array, dim, range(array.sizes[dim]))
+    return array.transpose(*dims)

@@ -2,14 +2,17 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.labelled import NATS
 from .._support.messages import html_table, listing
 from .._support.types import Label
-from ..engines.counting import information, repeats
-from ..engines.counting.engine import CountingEngine
+from ..engines.counting import information, repeats, tilting
+from ..engines.counting.recording import RecordingEngine
+from ..observables.observable import Observable, as_observable
 from ..spikes.raster import as_raster, neurons_of
 from ..spikes.timeline import Timeline
 from ..spikes.trials import condition_labels, repeats_of
@@ -19,8 +22,9 @@ from .measure import Measure
 class Empirical(Measure):
     """Time averages over a raster, asked for in the same way as those of a `Gibbs`.
 
-    Each result has a `stderr` coordinate that allows for correlation in time. No window of
-    bins crosses the end of a trial or a gap in the time coordinate.
+    Each result has a `stderr` coordinate that allows for correlation in time, and a warning says
+    if it rests on too few bursts. No window of bins crosses the end of a trial or a gap in the time
+    coordinate.
 
     Examples
     --------
@@ -30,7 +34,7 @@ class Empirical(Measure):
     """
 
     def __init__(self, raster: xr.DataArray) -> None:
-        self._counting = CountingEngine(as_raster(raster))
+        self._counting = RecordingEngine(as_raster(raster))
 
     @property
     def neurons(self) -> tuple[Label, ...]:
@@ -38,7 +42,7 @@ class Empirical(Measure):
         return neurons_of(self._counting.raster)
 
     @property
-    def _engine(self) -> CountingEngine:
+    def _engine(self) -> RecordingEngine:
         return self._counting
 
     def block_probabilities(self, length: int) -> xr.DataArray:
@@ -57,6 +61,7 @@ class Empirical(Measure):
         """
         windows = self._engine.windows(checks.integer("memory", memory))
         estimate = information.entropy_rate(windows, corrected)
+        self._engine.check_neurons()
         return self._label("entropy_rate", "entropy rate", NATS, estimate, memory=windows.memory)
 
     def entropy_production(self, memory: int = 1) -> xr.DataArray:
@@ -70,6 +75,37 @@ class Empirical(Measure):
         return self._label(
             "entropy_production", "entropy production", NATS, estimate, memory=windows.memory
         )
+
+    def pressure(self, memory: int | None = None) -> xr.DataArray:
+        """The pressure of the recording's canonical potential, which needs no fit.
+
+        It is −log P(silence | `memory` silent bins), as for `Gibbs.canonical`. By default the
+        memory is the least past which that probability no longer changes measurably.
+        """
+        memory = checks.optional(checks.integer, "memory", memory)
+        estimate, depth = tilting.pressure(self._engine.raster, memory)
+        self._engine.check_neurons()
+        return self._label("pressure", "pressure", NATS, estimate, memory=depth)
+
+    def scgf(self, f: Observable, k: ArrayLike, memory: int | None = None) -> xr.DataArray:
+        """Γ(k), as in `Gibbs.scgf`: the change of pressure when k f is added to the potential.
+
+        It is that of the Markov chain which the recording's blocks define, with `memory` bins or
+        by default as many as they show a need for. If the neurons are too many for their blocks to
+        be counted, the chain is of f's own values. A tilt that rests on blocks which the recording
+        rarely or never shows gets a warning, and 0 in the coordinate `reached`.
+        """
+        ks, memory = checks.finite("k", k), checks.optional(checks.integer, "memory", memory)
+        if ks.ndim > 1 or not ks.size:
+            raise ValueError(f"k must be a number or a list of them, got shape {ks.shape}.")
+        features = self._features([as_observable("f", f)])
+        estimate, reached, depth = tilting.scgf(self._engine.raster, features, ks.ravel(), memory)
+        self._engine.check_neurons()
+        coords = {"reached": ("k", reached.astype(np.int8))}
+        result = self._label(
+            "scgf", "SCGF", NATS, estimate, {"k": ks.ravel()}, coords=coords, memory=depth
+        )
+        return result if ks.ndim else result[0]
 
     def noise_covariance(self, max_lag: int, conditions: Any = None) -> xr.DataArray:
         """cov(ω_post(t), ω_pre(t − lag)) across repeated trials, over `post, pre, lag`.

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.messages import listing
 from .._support.types import Array, Label
 from ..potentials.driven import Driven, DrivenPotential
@@ -82,6 +82,7 @@ class Fields:
     def given(cls, potential: Potential, fields: Any) -> "Fields":
         """From a user's array over `(time, neuron)`, perhaps led by `condition` or `trial`."""
         neurons, lead, labels, timeline = potential.neurons, "trial", None, None
+        fields = alignment.as_labelled(fields, "time", "neuron", among=neurons)
         if isinstance(fields, xr.DataArray) and "time" in fields.dims:
             fields = _in_order(fields, neurons)
             timeline = Timeline.of(fields) if "time" in fields.coords else None
@@ -231,12 +232,10 @@ def trial_raster(
 
 def _in_order(fields: xr.DataArray, neurons: tuple[Label, ...]) -> xr.DataArray:
     """With time and then the model's neurons last. Neurons that it leaves out get 0."""
-    if "neuron" not in fields.dims:
-        named = np.atleast_1d(fields["neuron"].values) if "neuron" in fields.coords else neurons
-        fields = fields.drop_vars("neuron", errors="ignore").expand_dims(neuron=list(named))
-    if "neuron" in fields.coords:
-        checks.positions(checks.labels(fields["neuron"]), neurons)
-        fields = fields.reindex(neuron=list(neurons), fill_value=0.0)
+    fields = alignment.aligned(
+        "fields", alignment.in_order("fields", fields, "time"), "neuron", neurons, 0
+    )
+    fields = fields if "neuron" in fields.dims else fields.expand_dims(neuron=len(neurons))
     return fields.transpose(..., "time", "neuron")
 
 

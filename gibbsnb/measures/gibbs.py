@@ -23,7 +23,9 @@ from .._support.messages import html_table, listing
 from .._support.types import Array, Label, Seed
 from ..engines import choice
 from ..engines.protocol import PotentialEngine
+from ..engines.table import binning
 from ..engines.table.chain import Chain
+from ..engines.table.eigenvectors import log_eigenvectors
 from ..engines.table.engine import TableEngine
 from ..kernels import transfer
 from ..observables.observable import Observable, as_observable, terms_of
@@ -193,6 +195,24 @@ class Gibbs(Fluctuating):
         settings = choice.DrivenSettings(self._settings.method, seed=self._settings.seed)
         return DrivenGibbs(Fields.given(self._potential, fields), settings)
 
+    def rebin(self, factor: int, memory: int) -> "Gibbs":
+        """The measure of bins `factor` times as wide, in which a neuron fires if it fired at all.
+
+        Its blocks of up to `memory` + 1 wide bins have exactly the binned process's law. That
+        process has endless memory, so longer blocks are only approached as `memory` grows.
+
+        Examples
+        --------
+        >>> coin = gb.Gibbs(0, [0])
+        >>> coin.rebin(3, memory=0).rates().values
+        array([0.875])
+        """
+        factor, memory = checks.integer("factor", factor, 1), checks.integer("memory", memory)
+        law = binning.binned_law(self._chain, factor, memory)
+        return Gibbs._of(
+            constructors.from_logs(binning.log_transitions(law), self.neurons).canonical()
+        )
+
     def pressure(self) -> xr.DataArray:
         """P = log s, the free energy per bin; without memory, log Z."""
         return self._label("pressure", "pressure", NATS, self._engine.pressure())
@@ -231,6 +251,28 @@ class Gibbs(Fluctuating):
         phase = {"phase": ("mode", np.angle(values), {"long_name": "phase", "units": "rad"})}
         axes = {"mode": range(len(values))}
         return labelled("spectrum", "eigenvalue modulus", "1", np.abs(values), axes, coords=phase)
+
+    def eigenvectors(self, *, log: bool = False) -> xr.Dataset:
+        """The transfer matrix's leading `left` and `right` eigenvectors, over `block`.
+
+        `right` sums to 1, and their product is the probability of each block of D bins. `log`
+        gives their logarithms, which cannot overflow.
+        """
+        tables.require(len(self.neurons), self.memory)
+        logs = log_eigenvectors(self._potential.table(), len(self.neurons))
+        parts = [
+            labelled(
+                side,
+                f"{'log ' * log}{side} eigenvector",
+                "1",
+                values if log else _exp(values, "An entry of an eigenvector", "log"),
+                {"block": range(len(values))},
+                n_neurons=len(self.neurons),
+                length=self.memory,
+            )
+            for side, values in zip(("left", "right"), logs, strict=True)
+        ]
+        return dataset("eigenvectors", "leading eigenvectors", parts)
 
     def spectral_gap(self) -> xr.DataArray:
         """1 − abs(λ₂)/λ₁. Correlations decay as (1 − gap)^lag; without memory it is 1."""

@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, rel_entr
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support import memory as guard
 from .._support.labelled import NATS, dataset, labelled
 from .._support.types import Array, Label, Seed
@@ -22,6 +22,7 @@ from ..kernels import membrane, subsets
 from ..kernels.jit import in_shares
 from ..measures.empirical import Empirical
 from ..spikes import raster as rasters
+from . import drive_bounds
 from .lif import LAWS
 from .network import NO_INPUT, Chunk, IntegrateAndFire
 from .noise import Noise
@@ -105,7 +106,7 @@ class ConductanceIF(IntegrateAndFire):
         neurons: Iterable[Label] | None = None,
         law: str = "exact",
     ) -> None:
-        chemical, self._neurons = square("conductances", conductances, neurons)
+        chemical, self._neurons = square("conductances", conductances, neurons, renaming=True)
         gaps = square(
             "gap_junctions", 0.0 if gap_junctions is None else gap_junctions, self._neurons
         )[0]
@@ -396,6 +397,11 @@ class ConductanceIF(IntegrateAndFire):
         ]
         return np.concatenate(parts, axis=-1)
 
+    def _drive_bounds(self, count: int) -> drive_bounds.DriveBounds | str:
+        if self._circuit.joined:
+            return "With gap junctions the thesis shows an exponential decay, but gives no bound."
+        return drive_bounds.of_conductances(self._values, count)
+
     def _notes(self) -> list[str]:
         return [*(["gap junctions"] if self._circuit.joined else []), *super()._notes()]
 
@@ -405,6 +411,7 @@ class ConductanceIF(IntegrateAndFire):
         spikes = rasters.matching(history, self.neurons).values
         if spikes.ndim != 2:
             raise ValueError("history must be one trial, over (time, neuron).")
+        stimulus = alignment.along("stimulus", stimulus, history)
         given, after = self._stimulus(stimulus, 1, len(spikes)), [(0, 0), (0, 1), (0, 0)]
         return self._noisy().moments(np.pad(spikes[None], after), np.pad(given, after))
 

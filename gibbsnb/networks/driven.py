@@ -13,7 +13,7 @@ from ..engines.driven.simulation import SimulationEngine
 from ..measures.fields import Courses, Placement
 from ..potentials.driven import DrivenRule
 from ..spikes.timeline import Timeline
-from .parameters import stimulus_array
+from .parameters import stimulus_along
 
 if TYPE_CHECKING:
     from .network import Network
@@ -61,9 +61,7 @@ class Stimulated:
     def place(self, raster: xr.DataArray, covariates: Any, conditions: Array) -> Placement:
         timeline, n_trials, stimulus = Timeline.of(raster), len(conditions), self.stimulus
         if covariates is not None:
-            stimulus = stimulus_array(
-                covariates, n_trials, len(timeline), self.network._channels[1]
-            )
+            stimulus = stimulus_along(covariates, raster, self.network._channels[1])
         elif ((times := self.driven.timeline.locate(timeline)) < 0).any():
             raise ValueError(
                 f"The stimulus has {stimulus.shape[1]:,} bins, which do not cover the raster's "

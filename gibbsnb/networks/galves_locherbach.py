@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.types import Array, Label
 from ..kernels import bins
 from .links import LINKS, Custom
@@ -64,7 +64,7 @@ class GalvesLocherbach(Linked):
         baseline: ArrayLike = 0.0,
         neurons: Iterable[Label] | None = None,
     ) -> None:
-        matrix, self._neurons = square("weights", weights, neurons)
+        matrix, self._neurons = square("weights", weights, neurons, renaming=True)
         n, bias = len(matrix), per_neuron("baseline", baseline, self._neurons)
         if callable(rate_function):
             self._link = Custom(rate_function)
@@ -72,7 +72,10 @@ class GalvesLocherbach(Linked):
             self._link = LINKS[
                 checks.choice("rate_function, if no function,", rate_function, LINKS)
             ]
-        kernel = kernel if callable(kernel) else checks.finite("kernel", kernel)
+        if not callable(kernel):
+            dim = "neuron" if "neuron" in getattr(kernel, "dims", ()) else "pre"
+            kernel = alignment.over_neurons("kernel", kernel, self._neurons, dim)
+            kernel = checks.finite("kernel", alignment.over_lags("kernel", kernel, 1))
         steps, ratio = _increments(kernel, n)
         synapses = np.ascontiguousarray(steps.T[:, :, None] * matrix.T)
         zeros = np.zeros(n)

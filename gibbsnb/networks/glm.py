@@ -6,18 +6,19 @@ Given the past, neurons fire independently, each with probability
 """
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.types import Array, Label
 from ..kernels import bins
 from ..spikes.raster import as_raster, neurons_of
 from . import glm_fit
 from .links import LINKS
-from .parameters import Parameter, in_order, per_neuron, square
+from .parameters import Parameter, input_labels, per_neuron, square, stimulus_along
 from .result import NetworkFit
 from .runaway import warn_if_running_away
 from .wired import Linked
@@ -41,6 +42,8 @@ class GLM(Linked):
         "logit", "probit" or "cloglog" (complementary log-log).
     neurons
         Labels.
+    channels
+        Labels for the shared channels, by which a labelled stimulus is then matched.
 
     Examples
     --------
@@ -62,11 +65,19 @@ class GLM(Linked):
         link: str = "logit",
         *,
         neurons: Iterable[Label] | None = None,
+        channels: Iterable[Any] | None = None,
     ) -> None:
-        filters, self._neurons = square("history", history, neurons, ndim=3)
+        filters, self._neurons = square("history", history, neurons, ndim=3, renaming=True)
         filters, n = np.atleast_3d(filters), len(filters)
         bias = per_neuron("baseline", baseline, self._neurons)
         self._link = LINKS[checks.choice("link", link, LINKS)]
+        if (own := alignment.labels_of(stimulus_filter, "channel")) and own != [*range(len(own))]:
+            counted = set(own) == {*range(len(own))}
+            channels = None if counted and channels is None else list(channels or own)
+            order = sorted(own) if counted else channels or own
+            stimulus_filter = alignment.aligned(
+                "stimulus_filter", stimulus_filter, "channel", order
+            )
         receptive = None if stimulus_filter is None else self._checked_filter(stimulus_filter)
         self._values = {
             "baseline": bias,
@@ -74,6 +85,12 @@ class GLM(Linked):
             "stimulus_filter": receptive,
             "link": link,
         }
+        if channels is not None and receptive is not None and receptive.ndim == 3:
+            self._values["channels"] = names = np.asarray(list(channels)).tolist()
+            if len(set(names)) != len(names) or len(names) != receptive.shape[1]:
+                raise ValueError(
+                    f"channels must be {receptive.shape[1]} distinct labels, got {names}."
+                )
         synapses = np.ascontiguousarray(filters.T) if filters.size else np.zeros((1, n, n))
         zeros = np.zeros(n)
         self._wiring = bins.Wiring(synapses, zeros, zeros, zeros, -bias, False, False)
@@ -119,12 +136,18 @@ class GLM(Linked):
             Whether a slow fit shows a bar.
         """
         raster = as_raster(raster)
+        channels = input_labels(stimulus)
+        if channels is not None and set(channels) <= set(neurons := neurons_of(raster)):
+            channels = [neuron for neuron in neurons if neuron in channels]
+        if stimulus is not None:
+            given = stimulus_along(stimulus, raster, channels)
+            stimulus = given[0, :, 0] if np.ndim(stimulus) == 1 else given
         design = glm_fit.Design(raster, memory, stimulus, stimulus_memory, basis, stimulus_basis)
         function = LINKS[checks.choice("link", link, LINKS)]
         values, errors, converged = glm_fit.fit(
             design, function, ridge, neurons_of(raster), progress
         )
-        model = cls(**values, link=link, neurons=neurons_of(raster))
+        model = cls(**values, link=link, neurons=neurons_of(raster), channels=channels)
         if design.memory:
             warn_if_running_away(model, design.rates, raster, stimulus)
         settings = {
@@ -152,7 +175,7 @@ class GLM(Linked):
         filters = self._values["stimulus_filter"]
         if filters is None or filters.ndim == 2:
             return super()._channels
-        return "channel", range(filters.shape[1])
+        return "channel", self._values.get("channels", range(filters.shape[1]))
 
     def _filtered(self, stimulus: Array) -> Array:
         if (filters := self._values["stimulus_filter"]) is None:
@@ -175,10 +198,8 @@ class GLM(Linked):
         return result
 
     def _checked_filter(self, value: ArrayLike) -> Array:
-        if isinstance(value, xr.DataArray):
-            value = in_order(value, self.neurons).transpose(
-                "neuron", ..., "lag", missing_dims="ignore"
-            )
+        value = alignment.over_neurons("stimulus_filter", value, self.neurons, "neuron")
+        value = alignment.over_lags("stimulus_filter", value, 1)
         filters = checks.finite("stimulus_filter", value)
         if filters.ndim < 2:
             filters = np.tile(filters, (len(self.neurons), 1))

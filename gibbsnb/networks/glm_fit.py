@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support import memory as guard
 from .._support.messages import listing, warn
 from .._support.progress import Progress
@@ -227,6 +227,8 @@ def _basis(name: str, basis: Any, n_lags: int) -> Array:
         stretched = np.log(np.arange(n_lags) + count**2 / (n_lags - count) + 1)
         phase = (stretched - stretched[0]) / np.ptp(stretched) * (count - 1)
         return (1 + np.cos(np.pi / 2 * np.clip(phase[:, None] - np.arange(count), -2, 2))) / 2
+    if "lag" in getattr(basis, "dims", ()):
+        basis = alignment.in_order(name, basis, "lag").transpose("lag", ...)
     functions = checks.finite(name, basis)
     if functions.ndim != 2 or len(functions) != n_lags:
         raise ValueError(

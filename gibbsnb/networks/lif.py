@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.labelled import NATS, labelled
 from .._support.types import Array, Label, Seed
 from ..kernels import bins
 from ..measures.gibbs import Gibbs
 from ..spikes.raster import as_raster, neurons_of
-from . import lif_fit, orbits, segments
+from . import drive_bounds, lif_fit, orbits, segments
 from .network import NO_INPUT, Chunk, IntegrateAndFire
 from .noise import Noise
 from .parameters import Parameter, per_neuron, require, square
@@ -73,7 +73,7 @@ class LIF(Wired, IntegrateAndFire):
         neurons: Iterable[Label] | None = None,
         law: str = "exact",
     ) -> None:
-        matrix, self._neurons = square("weights", weights, neurons)
+        matrix, self._neurons = square("weights", weights, neurons, renaming=True)
         given = {"leak": leak, "current": current, "noise": noise, "threshold": threshold}
         each = {name: per_neuron(name, value, self._neurons) for name, value in given.items()}
         gamma, bias, sigma, theta = each.values()
@@ -124,6 +124,7 @@ class LIF(Wired, IntegrateAndFire):
         """
         raster = as_raster(raster)
         start = cls._start(neurons_of(raster), law, leak, noise, threshold)
+        stimulus = alignment.along("stimulus", stimulus, raster)
         given = start._stimulus(stimulus, raster.sizes.get("trial", 1), raster.sizes["time"])
         problems = lif_fit.from_raster(raster, given)
         values, errors, converged, fixed, _ = lif_fit.fit(
@@ -150,10 +151,12 @@ class LIF(Wired, IntegrateAndFire):
         The distance runs from `model` to ``to_gibbs(memory)`` of the LIF, and `memory` is the
         model's by default. With memory 1 nothing shows the leak, which is then 0. A LIF's neurons
         are independent given the past, so it cannot remove the part of the distance that comes
-        from correlations within a bin. The other arguments are those of `fit`.
+        from correlations within a bin. Unlike `fit`, it may free both a self-weight and the noise,
+        which windows that start from rest tell apart. The other arguments are those of `fit`.
         """
-        if not isinstance(model, Gibbs):
-            raise TypeError(f"model must be a Gibbs, got {model!r}. For a raster, use LIF.fit.")
+        if isinstance(model, xr.DataArray):
+            raise TypeError("model must be a Gibbs. For a raster, use LIF.fit.")
+        model = checks.model("model", model, Gibbs)
         least = max(1, model.memory)
         depth = least if memory is None else checks.integer("memory", memory, least)
         leak = 0.0 if depth == 1 and leak is None else leak
@@ -257,6 +260,11 @@ class LIF(Wired, IntegrateAndFire):
         return segments.after_histories(
             self._require_noise(), self.law == "exact", histories, inputs
         )
+
+    def _drive_bounds(self, count: int) -> drive_bounds.DriveBounds | str:
+        if self.law == "exact" and self._wiring.leak.any():
+            return "The papers' bounds are for the Gaussian law: use network.gaussian()."
+        return drive_bounds.of_lif(self._wiring, count)
 
     def _require_noise(self) -> bins.Wiring:
         if not self._wiring.noise.all():

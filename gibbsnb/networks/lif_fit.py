@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 from scipy.sparse import csr_array, eye_array, hstack
-from scipy.special import ndtri
+from scipy.special import ndtri, xlogy
 
 from .._support import memory as guard
 from .._support.messages import listing, warn
@@ -25,7 +25,9 @@ from ..measures.gibbs import Gibbs
 from ..spikes.windows import Windows
 
 _RIDGE = 1e-4
-_MOST_LEAK = 0.99
+_MOST_LEAK, _MOST_LEAK_OF_MEASURE = 0.99, 0.99999
+_TRIED_LEAKS = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
+_SAME = 0.1  # log-likelihoods closer than this: 1e-10 nats per bin of a measure
 _LEAST_THRESHOLD = 0.1  # in units of the noise
 _MEASURE_WEIGHT = 1e9  # a measure counts as this many bins
 
@@ -41,6 +43,17 @@ class Problem(NamedTuple):
     weights: Array
     rate: float
     sampled: bool
+    ceiling: float = 0.0  # the log-likelihood of a measure's own law
+
+
+class Optimum(NamedTuple):
+    """One neuron's x, and which of its entries were free."""
+
+    x: Array
+    covariance: Array
+    logs: float
+    reached: bool
+    free: Array
 
 
 def from_raster(raster: xr.DataArray, stimulus: Array) -> Iterator[Problem]:
@@ -76,7 +89,7 @@ def from_measure(model: Gibbs, memory: int) -> Iterator[Problem]:
     law = model.block_probabilities(memory + 1).values
     for k in range(n):
         joint = law.reshape(-1, 2, 2**k, 2 ** (n * memory)).sum(axis=(0, 2))
-        steps, lengths, weights = [], [], []
+        history, steps, lengths, weights = joint.sum(axis=0), [], [], []
         for length in range(1, memory + 1):  # the bins since the reset, or since the window began
             blocks = subsets.bits(np.arange(2 ** (n * length)), n * length).reshape(-1, length, n)
             mass = joint.reshape(2, len(blocks), -1).sum(axis=2)
@@ -98,7 +111,15 @@ def from_measure(model: Gibbs, memory: int) -> Iterator[Problem]:
         patterns = csr_array(np.r_[whole, whole, prefix]).astype(float)
         mass = _MEASURE_WEIGHT * np.concatenate(weights, axis=1).ravel()
         yield Problem(
-            patterns, np.zeros(edges[-1]), edges, fired, observations, mass, joint[1].sum(), False
+            patterns,
+            np.zeros(edges[-1]),
+            edges,
+            fired,
+            observations,
+            mass,
+            joint[1].sum(),
+            False,
+            _MEASURE_WEIGHT * (xlogy(joint, joint).sum() - xlogy(history, history).sum()),
         )
 
 
@@ -113,21 +134,18 @@ def fit(
     """The parameters, their errors, convergence, what was fixed, and a measure's mean log."""
     n, names = len(neurons), np.array(neurons)
     values, errors = np.zeros((2, n, n + 3))
-    done, loose, excitable, total = np.zeros(n, bool), np.zeros(n, bool), np.zeros(n, bool), 0.0
+    (done, loose, excitable, unbound), total = np.zeros((4, n), bool), 0.0
     with Progress("Fitting", show=show) as bar, one_blas_pool(threaded=False):
         for k, problem in enumerate(problems):
             tick = partial(bar.advance, status=f"neuron {neurons[k]}")
             neuron = _Neuron(problem, start["threshold"][k], tick)
             first = np.r_[np.zeros(n + 1), 1 / start["noise"][k], start["leak"][k]]
-            # Without a leak, the self-weight is the only way to be refractory.
-            for self_weight in (
-                (False, True) if free_noise and (free_leak or first[-1]) else (True,)
-            ):
-                free = np.r_[np.ones(n + 1, bool), not self_weight, free_leak]
-                free[k], excitable[k] = self_weight, self_weight and free_noise
-                x, covariance, logs, done[k] = neuron.fit(first, free, start["law"] == "exact")
-                if self_weight or x[-2] * neuron.threshold > _LEAST_THRESHOLD:
-                    break
+            exact = start["law"] == "exact"
+            best = _usual_optimum(neuron, first, k, free_leak, free_noise, exact)
+            if not problem.sampled and (free_leak or first[-1]):
+                best = _global_optimum(neuron, best, first, free_leak, free_noise, exact)
+            x, covariance, logs, done[k], free = best
+            excitable[k], unbound[k] = free_noise and not free[-2], free[k] and free[-2]
             # Back to the voltage's own units, with the errors by the delta method.
             values[k] = np.r_[x[:-2], 1.0, x[-1] * x[-2]] / x[-2]
             jacobian = np.diag(np.r_[np.full(n + 1, 1 / x[-2]), 0.0, 1.0])
@@ -149,9 +167,46 @@ def fit(
     fixed = ["threshold", *["leak"] * (not free_leak)]
     if not free_noise or excitable.any():
         fixed.append(f"noise of neuron {listing(names[excitable])}" if free_noise else "noise")
-    if free_noise and not excitable.all():
-        fixed.append("self-weights" + (" of the others" if excitable.any() else ""))
+    if free_noise and not (excitable | unbound).all():
+        fixed.append("self-weights" + (" of the others" if (excitable | unbound).any() else ""))
     return _named(values), _named(errors), bool(done.all()), "; ".join(fixed), total
+
+
+def _usual_optimum(
+    neuron: "_Neuron", first: Array, k: int, free_leak: bool, free_noise: bool, exact: bool
+) -> Optimum:
+    """With the self-weight or else the noise held, since spikes cannot tell the two apart."""
+    # Without a leak, the self-weight is the only way to be refractory.
+    for self_weight in (False, True) if free_noise and (free_leak or first[-1]) else (True,):
+        free = np.r_[np.ones(len(first) - 2, bool), not self_weight, free_leak]
+        free[k] = self_weight
+        found = neuron.fit(first, free, exact)
+        if self_weight or found.x[-2] * neuron.threshold > _LEAST_THRESHOLD:
+            break
+    return found
+
+
+def _global_optimum(
+    neuron: "_Neuron", usual: Optimum, first: Array, free_leak: bool, free_noise: bool, exact: bool
+) -> Optimum:
+    """For a measure, whose windows start from rest and so do tell the two apart.
+
+    The likelihood is not concave in the leak, so each of several leaks gets its best, and the
+    climb goes on from the best of those.
+    """
+    if usual.logs > neuron.problem.ceiling - _SAME:
+        return usual
+    free = np.r_[np.ones(len(first) - 2, bool), free_noise, False]
+    leaks = _TRIED_LEAKS if free_leak else first[-1:]
+    tried = [neuron.fit(np.r_[first[:-1], leak], free, False) for leak in leaks]
+    best = usual
+    for start in sorted(tried, key=lambda found: -found.logs)[:3]:
+        found = neuron.fit(start.x, np.r_[free[:-1], free_leak], exact, warm=True)
+        if found.x[-2] > 0 and found.logs > best.logs + _SAME:
+            best = found
+        if best.logs > neuron.problem.ceiling - _SAME:
+            break
+    return best
 
 
 def _named(rows: Array) -> dict[str, Array]:
@@ -168,19 +223,20 @@ class _Neuron:
 
     def __init__(self, problem: Problem, threshold: float, tick: Callable[[], None]) -> None:
         self.problem, self.threshold, self._tick = problem, threshold, tick
+        self._most_leak = _MOST_LEAK if problem.sampled else _MOST_LEAK_OF_MEASURE
 
-    def fit(self, first: Array, free: Array, exact: bool) -> tuple[Array, Array, float, bool]:
-        """The optimum, its covariance, its log-likelihood, and whether it was reached."""
-        x = first.copy()
-        x[-3] = (1 - x[-1]) * (
-            x[-2] * self.threshold + ndtri(np.clip(self.problem.rate, 1e-6, 1 - 1e-6))
-        )
-        for law in (False, True) if exact else (False,):  # the Gaussian law gives a cheap start
-            for _ in range(6):
+    def fit(self, first: Array, free: Array, exact: bool, warm: bool = False) -> Optimum:
+        """From `first` as it is if `warm`, and else with the current that gives the rate."""
+        x, rate = first.copy(), np.clip(self.problem.rate, 1e-6, 1 - 1e-6)
+        x[-3] = x[-3] if warm else (1 - x[-1]) * (x[-2] * self.threshold + ndtri(rate))
+        for law in (
+            (False, True) if exact and not warm else (exact,)
+        ):  # the Gaussian is a cheap start
+            for _ in range(6 if self.problem.sampled else 20):
                 logs, gradient, information = self._evaluate(x, law)
                 moving = free.copy()
                 moving[-1] &= not (x[-1] < 1e-9 and gradient[-1] < 0)
-                moving[-1] &= not (x[-1] > _MOST_LEAK - 1e-9 and gradient[-1] > 0)
+                moving[-1] &= not (x[-1] > self._most_leak - 1e-9 and gradient[-1] > 0)
                 slope = gradient[moving]
                 gain = slope @ np.linalg.solve(information[np.ix_(moving, moving)], slope)
                 if done := gain < (1e-3 if law == exact else 1.0):
@@ -188,7 +244,7 @@ class _Neuron:
                 x = self._climb(x, free, information, law, 1e-3 if law == exact else 0.1)
         covariance = np.zeros_like(information)
         covariance[np.ix_(free, free)] = np.linalg.inv(information[np.ix_(free, free)])
-        return x, covariance, logs + _RIDGE * (x[:-1] @ x[:-1]) / 2, bool(done)
+        return Optimum(x, covariance, logs + _RIDGE * (x[:-1] @ x[:-1]) / 2, bool(done), free)
 
     def _climb(
         self, x: Array, free: Array, information: Array, exact: bool, tolerance: float
@@ -198,7 +254,7 @@ class _Neuron:
         basis = np.eye(len(x))[:, free] @ solve_triangular(upper, np.eye(len(upper)))
         bounds: list[Any] = [(None, None)] * len(upper)
         if free[-1]:
-            bounds[-1] = -x[-1] / basis[-1, -1], (_MOST_LEAK - x[-1]) / basis[-1, -1]
+            bounds[-1] = -x[-1] / basis[-1, -1], (self._most_leak - x[-1]) / basis[-1, -1]
 
         def objective(z: Array) -> tuple[float, Array]:
             logs, gradient, _ = self._evaluate(x + basis @ z, exact)
@@ -217,7 +273,7 @@ class _Neuron:
                 options=options,
             ).x
         )
-        found[-1] = np.clip(found[-1], 0, _MOST_LEAK) if free[-1] else x[-1]
+        found[-1] = np.clip(found[-1], 0, self._most_leak) if free[-1] else x[-1]
         return found
 
     def _evaluate(self, x: Array, exact: bool) -> tuple[float, Array, Array]:

@@ -2,29 +2,35 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from inspect import signature
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.labelled import dataset
-from .._support.messages import html_table, listing
+from .._support.messages import html_table, listing, warn
 from .._support.progress import Progress, track
 from .._support.types import Array, Label, Seed
 from ..measures.driven import DrivenGibbs
 from ..measures.gibbs import Gibbs
 from ..measures.likelihood import mean_log_likelihood
 from ..observables.observable import Observable
+from ..potentials import tables
 from ..spikes import raster as rasters
 from ..spikes.windows import Windows
-from . import mapping
+from . import mapping, variation
+from .drive_bounds import DriveBounds
 from .driven import Stimulated
 from .noise import Noise
 from .parameters import Parameter, stimulus_array
 
 _CHUNK = 2**19  # values per array in one step of a simulation
+_EASY_BITS, _EASY_BITS_BY_QUADRATURE = 20, 14  # of a table that is filled in a second or two
+_NEGLIGIBLE_LOSS = 1e-6  # nats per bin; block probabilities then err by about 0.1%
+_LONGEST_PAST = 200  # bins
 NO_INPUT = np.empty((0, 0, 0))
 
 
@@ -66,10 +72,19 @@ class Network(ABC):
         return dataset("parameters", f"parameters of a {type(self).__name__}", parts)
 
     def replace(self, **changes: Any) -> Self:
-        """A network like this one, with some of its constructor's arguments changed."""
-        if unknown := set(changes) - {*self._values, "neurons"}:
+        """A network like this one, with some of its constructor's arguments changed.
+
+        `neurons` renames them, or with the same labels puts them in another order.
+        """
+        if unknown := set(changes) - {*signature(type(self)).parameters, *self._values, "neurons"}:
             raise TypeError(f"{listing(unknown)} is none of {listing(self._values, 30)}.")
-        return type(self)(**self.__getstate__() | changes)
+        names = checks.labels(changes.get("neurons", self.neurons))
+        arguments = self.__getstate__()
+        if names != self.neurons and set(names) == set(self.neurons):  # a new order, no new names
+            arguments |= self._in_order(names)
+        for name, value in changes.items():
+            arguments[name] = alignment.over_neurons(name, value, names, "post", "pre")
+        return type(self)(**arguments | {"neurons": names})
 
     def sample(
         self,
@@ -139,10 +154,46 @@ class Network(ABC):
         count = len(stimulus) if np.ndim(stimulus) == 3 else 1  # type: ignore[arg-type]
         count = getattr(stimulus, "sizes", {}).get("trial", count)
         given = stimulus_array(stimulus, count, None, self._channels[1])
-        self._history_logs(
-            np.zeros((1, 1, len(self.neurons)), np.uint8)
-        )  # refuses if it has no law
+        self._require_law()
         return DrivenGibbs(Stimulated(self, given, self._checked_memory(memory)))
+
+    def rebin(self, factor: int, memory: int, *, depth: int | None = None) -> Gibbs:
+        """This network's measure in bins `factor` times as wide, as in `Gibbs.rebin`.
+
+        The network's own past is first cut to `depth` narrow bins, as in `to_gibbs`. By default
+        that is all of a finite memory, and else as much as a table holds with ease; a warning then
+        says if the cut matters.
+        """
+        factor, memory = checks.integer("factor", factor, 1), checks.integer("memory", memory)
+        narrow = self._deep_gibbs(memory) if depth is None else self.to_gibbs(depth)
+        return narrow.rebin(factor, memory)
+
+    def variation(self, memories: Iterable[int] = range(9), seed: Seed = 0) -> xr.Dataset:
+        """How far φ can differ between two pasts that share their last m bins (thesis §2.3).
+
+        Returns
+        -------
+        xarray.Dataset
+            Over `memory`, which is m: `measured`, the greatest difference found among extreme and
+            random pasts, and `bound`, which no pair exceeds. `least_probability` bounds m(p) from
+            below and `summed_variation` bounds v(p) from above (eq. 2.33-2.34). `unique` is 1 if
+            these meet the conditions for one Gibbs distribution, m(p) > 0 and v(p) < ∞. They are
+            sufficient, not necessary. Bounds are NaN where the papers have none, and
+            ``attrs["message"]`` says why.
+
+        Examples
+        --------
+        >>> found = gb.GLM(-2.0, [[[-1.0, -0.5]]]).variation([0, 1, 2])
+        >>> found["measured"].values.round(2), found["bound"].values.round(2)
+        (array([1.4 , 0.48, 0.  ]), array([1.46, 0.49, 0.  ]))
+        """
+        depths = _listed(memories, 0)
+        self._require_law()
+        length = self._finite_memory or max(depths) + min(2 * self._settling, _LONGEST_PAST)
+        measured = variation.measured(
+            self._history_logs, len(self.neurons), depths, length, np.random.default_rng(seed)
+        )
+        return variation.report(depths, measured, self._drive_bounds)
 
     def orbit_sum(self, monomial: Observable, memory: int) -> xr.Dataset:
         """One canonical coefficient by the papers' method: a sum along a periodic orbit.
@@ -173,14 +224,9 @@ class Network(ABC):
 
         It is averaged over `n_bins` simulated bins, so it works for any N.
         """
-        wanted = [memories] if isinstance(memories, int) else list(memories)
-        depths = [self._checked_memory(memory) for memory in wanted]
-        if not depths:
-            raise ValueError("memories is empty: give at least one, such as range(1, 6).")
+        depths = _listed(memories, self._least_memory)
         skip = max(*depths, self._settling)
-        self._history_logs(
-            np.zeros((1, 1, len(self.neurons)), np.uint8)
-        )  # refuses if it has no law
+        self._require_law()
         raster = self.sample(
             checks.integer("n_bins", n_bins, 1) + skip, seed=seed, progress=progress
         )
@@ -287,10 +333,44 @@ class Network(ABC):
         spikes = self._advance(state, shape, NO_INPUT, noise, ()).spikes
         return spikes, self._scores(spikes), self._settling
 
+    def _drive_bounds(self, count: int) -> DriveBounds | str:
+        """Bounds for memories below `count`, or why there are none."""
+        return "No bound is known for this kind of network."
+
     def _notes(self) -> list[str]:
         return []
 
     # Shared work.
+
+    def _in_order(self, neurons: tuple[Label, ...]) -> dict[str, Any]:
+        """The parameters that have a value for each neuron, in another order."""
+        order = checks.positions(neurons, self.neurons)
+        places = dict.fromkeys(("neuron", "post", "pre"), order)
+        found = self.parameters.isel(places, missing_dims="ignore")
+        kernels = {
+            k: v[order] for k, v in self._values.items() if k not in found and np.ndim(v) == 2
+        }
+        return {str(name): part.values for name, part in found.items()} | kernels
+
+    def _require_law(self) -> Array:
+        """The law after one silent bin, which is an error if the network has none."""
+        return self._history_logs(np.zeros((1, 1, len(self.neurons)), np.uint8))
+
+    def _deep_gibbs(self, wide_bins: int) -> Gibbs:
+        """With all the past that matters and leaves a table room for so many more bins."""
+        n, finite, more = len(self.neurons), self._finite_memory, max(wide_bins, 1)
+        if finite is not None and tables.holds(n, finite + more - 1):
+            return self.to_gibbs(finite)
+        bits = _EASY_BITS if len(self._require_law()) == n else _EASY_BITS_BY_QUADRATURE
+        depth = max(1, self._least_memory, min(bits // n - more, finite or 3 * self._settling))
+        result = self.to_gibbs(depth)
+        if (lost := self.truncation_error([depth], 5000, seed=0).item()) > _NEGLIGIBLE_LOSS:
+            warn(
+                f"The network's past was cut to {depth} bins, which loses {lost:.1g} nats per "
+                "bin, so the binned law is approximate. Start from to_gibbs with more memory, or "
+                "bin a sample with gb.rebin."
+            )
+        return result
 
     def _checked_memory(self, memory: int) -> int:
         return checks.integer("memory", memory, self._least_memory)
@@ -364,6 +444,7 @@ class Network(ABC):
         raster = rasters.matching(raster, self.neurons)
         windows = Windows(raster, max(skip, self._unscored))
         spikes = windows.spikes.reshape(-1, raster.sizes["time"], len(self.neurons))
+        stimulus = alignment.along("stimulus", stimulus, raster)
         given, logs = self._stimulus(stimulus, *spikes.shape[:2]), np.empty(spikes.shape[:2])
         width = max(1, 8 * _CHUNK // spikes[0].size)
         pieces = [
@@ -426,3 +507,10 @@ class IntegrateAndFire(Network):
 
     def _notes(self) -> list[str]:
         return [f"{self.law} law"]
+
+
+def _listed(memories: Iterable[int], least: int) -> list[int]:
+    wanted = [memories] if isinstance(memories, int) else list(memories)
+    if not wanted:
+        raise ValueError("memories is empty: give at least one, such as range(1, 6).")
+    return [checks.integer("memory", memory, least) for memory in wanted]

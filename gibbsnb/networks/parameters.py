@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.labelled import labelled
 from .._support.types import Array, Label
 
@@ -40,15 +41,18 @@ class Parameter:
 
 
 def square(
-    name: str, value: Any, neurons: Iterable[Label] | None, ndim: int = 2
+    name: str, value: Any, neurons: Iterable[Label] | None, ndim: int = 2, renaming: bool = False
 ) -> tuple[Array, tuple[Label, ...]]:
-    """A finite array [post, pre, ...] and its labels, which a DataArray may bring."""
-    if isinstance(value, xr.DataArray) and {"post", "pre"} <= set(value.coords) & set(value.dims):
-        own = value["post"].values.tolist()
-        neurons = checks.labels(own if neurons is None else neurons)
-        order = list(neurons) if set(neurons) == set(own) else own
-        checks.positions(order, value["pre"].values.tolist())
-        value = value.sel(post=order, pre=order).transpose("post", "pre", ...)
+    """A finite array [post, pre, ...] and its labels, which a DataArray may bring.
+
+    With `renaming`, `neurons` may give the array's labels wholly new names.
+    """
+    neurons = None if neurons is None else list(checks.labels(neurons))
+    value = alignment.as_labelled(value, "post", "pre", among=neurons or ())
+    if (own := alignment.labels_of(value, "post") or alignment.labels_of(value, "pre")) is not None:
+        neurons, order = alignment.naming(own, neurons)
+        value = alignment.over_neurons(name, value, order if renaming else neurons, "post", "pre")
+    value = alignment.over_lags(name, value, 1) if ndim == 3 else value
     array = checks.finite(name, value)
     if array.ndim == 0 and neurons is not None:
         neurons = checks.labels(neurons)
@@ -61,7 +65,8 @@ def square(
 
 def per_neuron(name: str, value: Any, neurons: Sequence[Label]) -> Array:
     """A finite value for each neuron, from one for all or one each."""
-    array = checks.finite(name, in_order(value, neurons))
+    dim = next((dim for dim in ("pre", "post") if dim in getattr(value, "dims", ())), "neuron")
+    array = checks.finite(name, alignment.over_neurons(name, value, neurons, dim))
     if array.shape not in ((), (len(neurons),)):
         raise ValueError(
             f"{name} must be a number or one per neuron ({len(neurons)}), got shape {array.shape}."
@@ -75,12 +80,17 @@ def require(name: str, values: Array, holds: Array, wanted: str) -> None:
         raise ValueError(f"{name} must {wanted}, got {values[~holds].flat[0]}.")
 
 
-def in_order(value: Any, neurons: Sequence[Label]) -> Any:
-    """A DataArray's values with its neurons in this order; anything else as it is."""
-    for dim in ("neuron", "pre"):
-        if isinstance(value, xr.DataArray) and dim in value.dims and dim in value.coords:
-            return value.isel({dim: checks.positions(neurons, value[dim].values.tolist())})
-    return value
+def input_labels(stimulus: Any) -> list[Label] | None:
+    """Those of a stimulus's neurons or channels, if it has any."""
+    stimulus = alignment.as_labelled(stimulus, "time", "channel")
+    dims = [dim for dim in getattr(stimulus, "dims", ()) if dim not in ("trial", "time")]
+    return alignment.labels_of(stimulus, dims[0]) if dims and "time" in stimulus.dims else None
+
+
+def stimulus_along(stimulus: Any, raster: xr.DataArray, inputs: Sequence[Label] | None) -> Array:
+    """`stimulus_array`, at a raster's trials and times."""
+    stimulus = alignment.along("stimulus", stimulus, raster)
+    return stimulus_array(stimulus, raster.sizes.get("trial", 1), raster.sizes["time"], inputs)
 
 
 def stimulus_array(
@@ -88,13 +98,17 @@ def stimulus_array(
 ) -> Array:
     """A stimulus as [trial, time, input], with one trial if all share it.
 
-    `n_bins` or `inputs` may be None, to take what the stimulus has. A DataArray that names only
-    some of the neurons leaves the others at 0.
+    `n_bins` or `inputs` may be None, to take what the stimulus has. One that names only some of
+    the inputs leaves the others at 0.
     """
+    if isinstance(stimulus, pd.DataFrame):
+        stimulus = stimulus.reset_index(drop=True)
+        stimulus = alignment.as_labelled(stimulus, "time", "neuron", among=inputs or ())
     if isinstance(stimulus, xr.DataArray) and "time" in stimulus.dims:
-        if inputs is not None and "neuron" in stimulus.dims and "neuron" in stimulus.coords:
-            checks.positions(checks.labels(stimulus["neuron"]), inputs)
-            stimulus = stimulus.reindex(neuron=list(inputs), fill_value=0.0)
+        stimulus = alignment.in_order("stimulus", stimulus, "time")
+        others = [str(dim) for dim in stimulus.dims if dim not in ("trial", "time")]
+        if inputs is not None and _names_inputs(stimulus, dim := (others or ["neuron"])[0], inputs):
+            stimulus = alignment.aligned("stimulus", stimulus, dim, inputs, 0.0)
         if set(stimulus.dims) == {"trial", "time"}:
             stimulus = stimulus.expand_dims(channel=1 if inputs is None else len(inputs))
         stimulus = stimulus.transpose("trial", "time", ..., missing_dims="ignore")
@@ -118,3 +132,12 @@ def stimulus_array(
             f"bin, so ({length},), ({length}, {width}) or ({n_trials}, {length}, {width})."
         )
     return array
+
+
+def _names_inputs(stimulus: xr.DataArray, dim: str, inputs: Sequence[Label]) -> bool:
+    """Channels that are only counted, as a `range`, have no names for a stimulus to match."""
+    if (own := alignment.labels_of(stimulus, dim)) is None:
+        return False
+    if isinstance(inputs, range):
+        return dim in stimulus.dims and set(own) <= set(inputs)
+    return dim in ("neuron", "channel") or not set(own).isdisjoint(inputs)

@@ -9,6 +9,7 @@ import numpy as np
 from .._support.types import Array
 from ..kernels import bins
 from ..kernels.jit import in_shares
+from . import drive_bounds
 from .links import Link
 from .network import NO_INPUT, Chunk, Network
 from .noise import Noise
@@ -64,6 +65,9 @@ class Linked(Wired):
         spikes = np.empty(shape, np.uint8)
         self._run(state, bins.THRESHOLD, inputs, self._link.thresholds(noise, shape), spikes, False)
         return Chunk(spikes, {})
+
+    def _drive_bounds(self, count: int) -> drive_bounds.DriveBounds | str:
+        return drive_bounds.of_filters(self._wiring, self._link, count)
 
     def _drives(self, spikes: Array, inputs: Array = NO_INPUT) -> Array:
         return self._run(self._rest(len(spikes)), bins.GIVEN, inputs, NO_INPUT, spikes, True)

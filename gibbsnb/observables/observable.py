@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.messages import html_table
 from .._support.types import Label
 from .terms import PRIME, Count, Term, label_order
@@ -155,6 +155,10 @@ def block(pattern: ArrayLike, neurons: Iterable[Label]) -> Observable:
     >>> gb.block([[0, 1], [1, 0]], [1, 2])
     Observable(1(t)*(1-2(t))*(1-1(t-1))*2(t-1))
     """
+    pattern = alignment.in_order("pattern", pattern, "time")
+    if (own := alignment.labels_of(pattern, "neuron")) is not None:
+        neurons, order = alignment.naming(own, neurons)
+        pattern = alignment.over_neurons("pattern", pattern, order, "neuron")
     array = checks.floats("pattern", pattern)
     if array.ndim != 2 or array.size == 0 or not np.isin(array, (0, 1)).all():
         raise ValueError(

@@ -76,7 +76,7 @@ def adapt(
     >>> bool(result["step_norm"][-1] < result["step_norm"][0] / 50)
     True
     """
-    name = _plastic_parameter(network)
+    name = _plastic_parameter(network := getattr(network, "model", network))
     if not isinstance(rule, Rule):
         raise TypeError(f"rule must be a plasticity rule, such as STDP, got {rule!r}.")
     (before, after), n, n_epochs = (
@@ -137,6 +137,7 @@ def adapted(network: N, result: xr.Dataset) -> N:
     """The network with the synapses that `adapt` ended on."""
     if not isinstance(result, xr.Dataset) or "static_weights" not in result:
         raise ValueError("result must come from adapt.")
+    network = getattr(network, "model", network)
     return network.replace(**{_plastic_parameter(network): result["weights"].sel(stage="after")})
 
 

@@ -61,13 +61,14 @@ def group_model(
     rule: Rule,
     memory: int = 2,
     *,
-    grammar: bool = True,
+    grammar: bool = False,
     progress: bool = True,
 ) -> Fit:
     """The Gibbs model of a few neurons that the rule implies (eq. 37-38).
 
     Its constraints are the rates and the rule's observable for each pair, cut to `memory` bins.
-    With `grammar`, it forbids the blocks that the raster never shows.
+    With `grammar`, it forbids the blocks that the raster never shows, as the paper does. That suits
+    a network without noise. In noisy data it forbids what was only rare, and biases the rest.
     """
     raster, memory = rasters.as_raster(raster), checks.integer("memory", memory)
     neurons = rasters.neurons_of(raster)

@@ -2,6 +2,13 @@
 
 from ._blocks import block_probabilities, transition_diagram
 from ._curves import agreement, bars, curves
+from ._limits import (
+    gap_junction_expansion,
+    ising_distance,
+    second_order_response,
+    spectral_gaps,
+    variation,
+)
 from ._matrices import couplings, matrix, susceptibility
 from ._spikes import psth, raster
 from ._thermodynamics import comparison, heat_capacity, rate_function
@@ -13,11 +20,16 @@ __all__ = [
     "comparison",
     "couplings",
     "curves",
+    "gap_junction_expansion",
     "heat_capacity",
+    "ising_distance",
     "matrix",
     "psth",
     "raster",
     "rate_function",
+    "second_order_response",
+    "spectral_gaps",
     "susceptibility",
     "transition_diagram",
+    "variation",
 ]

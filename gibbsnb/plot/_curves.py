@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
+from .._support import alignment
 from . import _style as style
 
 Series = xr.DataArray | Mapping[str, xr.DataArray]
@@ -95,6 +96,14 @@ def bars(
 ) -> Axes:
     """Bars over categories, such as neurons, with ±2 standard errors. `data` is as in `curves`."""
     ax, series = style.axes(ax), _entries(data)
+    first = next(iter(series.values()))
+    for name, values in series.items():
+        if (
+            set(order := first[first.dims[0]].values.tolist())
+            == set(own := values[values.dims[0]].values.tolist())
+            and own != order
+        ):
+            series[name] = alignment.aligned(name, values, str(values.dims[0]), order)
     width, extent, handles = 0.8 / len(series), [np.zeros(1)], []
     for place, (values, colour) in enumerate(zip(series.values(), cycle(style.COLOURS))):
         y = np.where(np.isfinite(values.values), values.values, 0.0)
@@ -109,7 +118,6 @@ def bars(
             ax.add_collection(LineCollection(list(ends), colors="black", linewidths=1), False)
             extent += [low, high]
         handles.append(Patch(color=colour))
-    first = next(iter(series.values()))
     categories, name = first[first.dims[0]].values.tolist(), style.name_of(first[first.dims[0]])
     if first.dims == ("block",) and len(first) == 2 ** (first.n_neurons * first.length) <= 16:
         categories, name = style.block_names(first.n_neurons, first.length), "block"
@@ -133,6 +141,8 @@ def agreement(
 
     On log axes, values under 1e-30 are left out. `limits` are those of both axes.
     """
+    for dim in (dim for dim in x.indexes if not x.indexes[dim].equals(y.indexes.get(dim))):
+        y = alignment.aligned("y", y, str(dim), x[dim].values.tolist())
     ax, x, y = style.axes(ax, (4.2, 4.0)), *xr.align(x, y.transpose(*x.dims), join="exact")
     points = np.c_[x.values.ravel(), y.values.ravel()]
     points = points[(points > style.LEAST_SHOWN).all(axis=1)] if log else points

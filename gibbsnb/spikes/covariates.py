@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support import checks
+from .._support import alignment, checks
 from .._support.messages import listing
 from .._support.types import Array
-from .trials import by_trial
 
 
 def as_covariates(given: Any) -> xr.DataArray:
@@ -44,14 +43,16 @@ def as_covariates(given: Any) -> xr.DataArray:
     features = np.array(given[given.dims[-1]].values.tolist())
     if len(set(features.tolist())) < len(features):
         raise ValueError(f"covariates has duplicate features: {listing(features)}.")
-    coords = {"feature": features} | {k: given[k].values for k in given.indexes if k == "trial"}
+    coords = {"feature": features} | {
+        k: given[k].variable for k in given.indexes if k in given.dims[:-1]
+    }
     return xr.DataArray(values, coords, (*given.dims[:-1], "feature"))
 
 
 def along(covariates: xr.DataArray, raster: xr.DataArray) -> Array:
     """`as_covariates` for a raster, as [trial, time, feature]; one trial if all share them."""
     n_trials, n_bins = raster.sizes.get("trial", 1), raster.sizes["time"]
-    values = by_trial("covariates", covariates, raster).values
+    values = alignment.along("covariates", covariates, raster).values
     values = values if values.ndim == 3 else values[None]
     if values.shape[1] != n_bins or len(values) not in (1, n_trials):
         raise ValueError(

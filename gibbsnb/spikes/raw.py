@@ -81,7 +81,11 @@ class RawSpikes:
                 start,
                 stop,
                 trials=None if self.trials is None else self.trials / scale,
-                intervals={label: rows / scale for label, rows in self.intervals.items()},
+                intervals={
+                    label: rows / scale
+                    for label, rows in self.intervals.items()
+                    if label in seconds
+                },
                 events={label: times / scale for label, times in self.events.items()},
                 **more,
             )

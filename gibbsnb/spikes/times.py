@@ -98,6 +98,7 @@ class SpikeTimes(Mapping[Label, Array]):
         self._intervals = {
             name: as_intervals("intervals", rows) for name, rows in (intervals or {}).items()
         }
+        checks.positions(self._intervals, list(self._times))
         n_trials = 0 if self._trials is None else len(self._trials)
         self._conditions = trial_coordinates(conditions or {}, n_trials)
         if any(len(values) != n_trials for values in (conditions or {}).values()):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._support import alignment
 from .._support.messages import listing
 from .._support.types import Array
 
@@ -25,8 +26,7 @@ def condition_labels(raster: xr.DataArray, given: Any = None) -> Array | None:
                 f"{listing(raster.coords)}. Give a label per trial."
             )
         given = raster[name].values if raster[name].ndim else [raster[name].item()] * n_trials
-    if isinstance(given, xr.DataArray):
-        given = by_trial("conditions", given, raster)
+    given = alignment.along("conditions", alignment.as_labelled(given, "trial"), raster)
     labels = np.asarray(given)
     if labels.shape != (n_trials,):
         raise ValueError(
@@ -66,17 +66,3 @@ def repeats_of(raster: xr.DataArray, conditions: Array | None, job: str) -> Arra
             f"{listing(map(repr, labels[counts < 2].tolist()))} has one trial. Leave it out."
         )
     return index
-
-
-def by_trial(name: str, values: xr.DataArray, raster: xr.DataArray) -> xr.DataArray:
-    """Labelled values for just the raster's trials, in their order."""
-    if "trial" not in values.indexes or "trial" not in raster.coords:
-        return values
-    known, wanted = values.indexes["trial"], np.atleast_1d(raster["trial"].values)
-    if np.array_equal(known, wanted):
-        return values
-    if not known.is_unique:
-        raise ValueError(f"{name} has repeated trial labels, so it cannot be matched to a raster.")
-    if ((found := known.get_indexer(wanted)) < 0).any():
-        raise ValueError(f"{name} has nothing for the raster's trial {listing(wanted[found < 0])}.")
-    return values.isel(trial=found)

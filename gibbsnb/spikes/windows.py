@@ -3,11 +3,12 @@
 A window is `memory` + 1 consecutive bins that cross neither a trial's end nor a gap. Standard
 errors come from batch means, which allow for correlation in time. A batch is a group of whole
 trials if there are at least 30 trials, since those are the independent repeats; otherwise it is a
-stretch of about √T windows.
+stretch of about √T windows, or longer if the neurons' bursts are.
 """
 
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ from ..observables.features import Features, Placed
 from .raster import run_starts
 
 _ENOUGH_TRIALS = 30
+_FEWEST_BATCHES = 20  # with fewer, two standard errors would cover too little
+_BURSTS_PER_BATCH = 8  # a batch spans this many times 2τ
 
 
 class Windows:
@@ -42,14 +45,36 @@ class Windows:
         n_trials = len(self.spikes) // n_times
         self.ends = (np.arange(n_trials)[:, None] * n_times + usable).ravel()
         self.count = len(self.ends)
+        self._n_trials, self._batch_length = n_trials, batch_length
+
+    @cached_property
+    def edges(self) -> Array:
+        """The first window of each batch, and then their number."""
         root = max(int(np.sqrt(self.count)), min(self.count, 2))
-        if batch_length is None and n_trials >= _ENOUGH_TRIALS:
-            n_batches = min(n_trials, max(root, _ENOUGH_TRIALS))
-            self.edges = np.arange(n_batches + 1) * n_trials // n_batches * len(usable)
-        else:
-            n_batches = root if batch_length is None else max(1, self.count // batch_length)
-            self.edges = np.arange(n_batches + 1) * self.count // n_batches
-        self.sizes = np.diff(self.edges)
+        if self._batch_length is not None:
+            return self._stretches(max(1, self.count // self._batch_length))
+        if self._n_trials >= _ENOUGH_TRIALS:
+            n_batches = min(self._n_trials, max(root, _ENOUGH_TRIALS))
+            return (
+                np.arange(n_batches + 1)
+                * self._n_trials
+                // n_batches
+                * (self.count // self._n_trials)
+            )
+        edges = self._stretches(root)
+        if root <= _FEWEST_BATCHES:
+            return edges
+        bounds = [*self.ends[edges[:-1]].tolist(), len(self.spikes)]
+        rates = np.array(
+            [self.spikes[a:b].mean(axis=0, dtype=np.float32) for a, b in pairwise(bounds)]
+        )
+        factor = _merging(rates, self.count / root)
+        return edges if factor == 1 else self._stretches(max(_FEWEST_BATCHES, root // factor))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The windows in each batch."""
+        return np.diff(self.edges)
 
     def patterns(self, lag: int = 0) -> Array:
         """The pattern `lag` bins before each window's end, as [window, neuron]."""
@@ -202,6 +227,9 @@ class Windows:
     def _counted(self) -> dict[tuple[int, ...], Array]:
         return {}
 
+    def _stretches(self, count: int) -> Array:
+        return np.arange(count + 1) * self.count // count
+
     def _count(self, sites: tuple[int, ...]) -> Array:
         if sites not in self._counted:
             lag, columns = sites[0] // self.n_neurons, np.array(sites) % self.n_neurons
@@ -213,6 +241,23 @@ class Windows:
     @staticmethod
     def _pack(flags: Array) -> Array:
         return np.packbits(flags, axis=-1).view(np.uint64)
+
+
+def _merging(rates: Array, length: float) -> int:
+    """How many batches of this length must be merged to be all but independent.
+
+    A batch's variance falls short by about τ over its length. A neuron's variance, over that of
+    independent bins, is about 2τ; a weak slow change shows instead between neighbouring batches.
+    """
+    factor, chances = 1, rates.mean(axis=0)
+    while len(rates) >= 2 * _FEWEST_BATCHES:
+        inflation = (rates.var(axis=0) * length * factor / (chances * (1 - chances) + 1e-12)).max()
+        total = rates.sum(axis=1) - chances.sum()
+        alike = total[1:] @ total[:-1] > 2.5 * (total @ total) / np.sqrt(len(total))
+        if length * factor >= _BURSTS_PER_BATCH * inflation and not alike:
+            break
+        rates, factor = (rates[:-1:2] + rates[1::2]) / 2, 2 * factor
+    return factor
 
 
 class _Sites(dict[int, Array]):

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .. import plot
+from .._support import checks
 from .._support.labelled import dataset, labelled
 from ..fitting.averages import fit_averages
 from ..measures.gibbs import Gibbs
@@ -38,6 +39,7 @@ class DeviationExplorer(Explorer):
         if model is None:
             model = fit_averages({spike(2) * spike(1, 1): 0.1, spike(1) * spike(2, 1): 0.4}).model
             self._origin = f"model = {_TOY}"
+        model = checks.model("model", model, Gibbs)
         items = observables or [f for f in model._potential.features.observables if f.neurons][:12]
         self._model = model
         controls = {

@@ -36,6 +36,7 @@ class MappingExplorer(Explorer):
 
     def __init__(self, network: LIF | None = None, memory: int = 2) -> None:
         network = datasets.mapping_network().gaussian() if network is None else network
+        network = getattr(network, "model", network)
         if not isinstance(network, LIF) or 2 * len(network.neurons) > _MOST_BITS:
             raise ValueError(f"network must be a LIF of up to 8 neurons, got {network!r}.")
         self.network, self._first, names = network, network, network.neurons

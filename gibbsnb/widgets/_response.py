@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import plot
+from .._support import checks
 from .._support.labelled import dataset
 from .._support.types import Label
 from ..analysis.kernel import response_kernel
@@ -46,6 +47,7 @@ class ResponseExplorer(Explorer):
     """
 
     def __init__(self, network: Network | None = None) -> None:
+        network = None if network is None else checks.model("network", network, Network)
         self._own, first = network, network or chain_network()
         labels = [(str(name), name) for name in first.neurons]
         inputs = [(str(name), name) for name in first._channels[1]]

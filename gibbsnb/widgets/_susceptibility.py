@@ -27,6 +27,7 @@ class SusceptibilityExplorer(Explorer):
         if source is None:
             source = datasets.simulated_retina_model()
             self._origin = "measure = gb.datasets.simulated_retina_model()"
+        source = getattr(source, "model", source)
         self._measure = source if isinstance(source, Measure) else Empirical(source)
         n, memory = len(self._measure.neurons), getattr(self._measure, "memory", 1)
         most = max(k for k in range(1, n + 1) if count_monomials(k, 2, memory) <= _MOST_MONOMIALS)

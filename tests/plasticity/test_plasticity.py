@@ -128,13 +128,13 @@ def test_the_group_model_keeps_the_grammar_and_the_rules_averages(tmp_path):
     assert (seen > 0).sum() == words.sizes["word"] < 400
     close(words["count"][0] / (40_000 - 2), seen.max())
     well_labelled(words, tmp_path)
-    result = pl.group_model(raster, rule, 2)
+    result = pl.group_model(raster, rule, 2, grammar=True)
     assert result.converged
     assert not result.model.block_probabilities(3).values[seen.values == 0].any()
     wanted = rule.observable(0, 1, 2)
     close(result.model.mean(wanted), gb.Empirical(raster).mean(wanted), 1e-4)
     with pytest.warns(UserWarning, match="never occur"):
-        free = pl.group_model(raster, rule, 2, grammar=False).model
+        free = pl.group_model(raster, rule, 2).model
     assert result.model.log_likelihood(raster) > free.log_likelihood(raster)
     gb.save(result, tmp_path / "fit.nc")
     close(gb.load(tmp_path / "fit.nc").model.entropy_rate(), result.model.entropy_rate())

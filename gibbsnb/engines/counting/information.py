@@ -8,7 +8,7 @@ from ..._support.types import Array
 from ...spikes.windows import Windows
 from ..protocol import Estimate
 
-_UNDERSAMPLED = 0.05  # the share of windows whose block was seen only once
+UNDERSAMPLED = 0.05  # the share of windows whose block was seen only once
 
 
 def entropy_rate(windows: Windows, corrected: bool) -> Estimate:
@@ -24,12 +24,12 @@ def surprises(windows: Windows, corrected: bool = True) -> Array:
     """
     counts = _own_counts(windows.kinds(range(windows.memory + 1)))
     histories = _own_counts(windows.kinds(range(1, windows.memory + 1)))
-    if (once := np.mean(counts == 1)) > _UNDERSAMPLED:
+    if (once := np.mean(counts == 1)) > UNDERSAMPLED:
         warn(
             f"The entropy rate is undersampled, and so too low: {once:.0%} of the windows hold a "
             "block that occurs only once. Use fewer neurons or less memory, or a fitted model."
         )
-    log = _grassberger if corrected else np.log
+    log = grassberger if corrected else np.log
     return log(histories) - log(counts)
 
 
@@ -65,5 +65,6 @@ def _own_counts(kinds: Array) -> Array:
     return np.bincount(kinds)[kinds]
 
 
-def _grassberger(counts: Array) -> Array:
+def grassberger(counts: Array) -> Array:
+    """What stands for the logarithm of a count."""
     return np.log(2) + digamma(counts // 2 + 0.5)

@@ -52,7 +52,9 @@ class StationaryMethod(ABC):
         start = self._start()
         self.data.warn_if_not_stationary()
         found = self.descend(start, bar)
-        if not self.problem.grammar:  # else what never occurs is forbidden, and no cause to warn
+        if self.problem.grammar:  # what never occurs is then forbidden, and no cause to warn
+            self.data.warn_if_grammar_is_incomplete()
+        else:
             self.data.warn_if_degenerate(found.set_by_prior)
         summary = summarise(
             self.features.labels,

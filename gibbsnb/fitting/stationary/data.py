@@ -7,12 +7,15 @@ from scipy.special import logit
 from ..._support import memory as guard
 from ..._support.messages import listing, warn
 from ..._support.types import Array
+from ...engines.counting.bursts import warn_of_few_bursts
 from ...kernels.newton import Solve
 from ...observables.features import Features
+from ...observables.observable import spike
 from ...spikes.stationarity import nonstationarity
 from ...spikes.windows import Windows
 
 MOST_CONSTRAINTS = 20_000
+_FEW_UNSEEN = 5  # blocks; so few move no coefficient by much of its error
 
 
 def require_constraints(count: int, bytes_each: int = 40) -> None:
@@ -67,6 +70,10 @@ class Data:
     def warn_if_not_stationary(self) -> None:
         """Name the drive that the raster calls for."""
         locked, drifts = nonstationarity(self.raster)
+        if not (locked or drifts):
+            warn_of_few_bursts(
+                self.windows, Features([*map(spike, self.features.neurons)], self.features.neurons)
+            )
         faults = ["are locked to its trials"] * locked + ["drift"] * drifts
         drives = ["gb.drives.Repeated()"] * locked + ["gb.drives.Slow(window)"] * drifts
         if faults:
@@ -74,6 +81,17 @@ class Data:
                 f"This raster is not stationary: its rates {' and '.join(faults)}. A stationary "
                 "model takes whatever moves the neurons together for couplings between them. To "
                 f"tell the two apart, fit with drive={' + '.join(drives)}."
+            )
+
+    def warn_if_grammar_is_incomplete(self) -> None:
+        """Blocks seen once stand for as many that are possible and were not seen."""
+        counts = np.bincount(self.windows.kinds(range(self.windows.memory + 1)))
+        if (once := np.count_nonzero(counts == 1)) > _FEW_UNSEEN:
+            warn(
+                f"The grammar is incomplete: {once:,} blocks occur just once, so others are "
+                "possible that grammar=True forbids. That biases the coefficients, and their "
+                "errors "
+                "do not cover it."
             )
 
     def warn_if_degenerate(self, set_by_prior: Array) -> None:
