@@ -11,6 +11,7 @@ from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import listing, warn
 from .._support.types import Array, Seed
 from ..engines.counting import information
+from ..engines.counting.bursts import warn_of_few_joint_bursts
 from ..engines.counting.depth import counted_depth
 from ..measures.driven import DrivenGibbs, parts_of, trial_scores
 from ..measures.empirical import Empirical
@@ -101,8 +102,7 @@ def multi_information(model: Model, raster: xr.DataArray, memory: int | None = N
     if memory is None and (shown := counted_depth(raster)).memory > depth:
         warn(
             f"The share is of what lies within the model's own memory of {depth}, and the "
-            "recording "
-            f"shows {shown.memory}. To compare models, give them all the same memory=."
+            f"recording shows {shown.memory}. To compare models, give them all the same memory=."
         )
     patterns = windows.patterns()
     rates = patterns.mean(axis=0)
@@ -270,6 +270,8 @@ def _surprises(raster: xr.DataArray, windows: Windows, memory: int) -> Array:
 def _rate(windows: Windows, series: Array, shared: float, method: str) -> xr.DataArray:
     if np.isinf(series).any():
         return _infinite(method)
+    if method == "empirical":
+        warn_of_few_joint_bursts(windows)
     value, error = windows.average(windows.sums(series))
     return labelled(
         "kl_rate", "KL rate", NATS, value, method=method, stderr=np.hypot(error, shared)

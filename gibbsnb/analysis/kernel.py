@@ -35,6 +35,7 @@ from ..spikes.windows import Windows
 from . import kernel_errors
 
 _FEWEST_EVENTS = 20
+_ENOUGH_EVENTS = 200  # for errors that cover, if the events come in bursts
 _BATCHES = 64
 
 
@@ -193,8 +194,8 @@ def _pooled(
             groups[n_batches % len(sizes)] += count * kernel
             sizes[n_batches % len(sizes)] += count
         n_bins, n_batches = n_bins + count, n_batches + 1
-    scarce = abs(features.weights).sign() @ np.minimum(events, n_bins - events) < _FEWEST_EVENTS
-    if scarce.any():
+    counted = abs(features.weights).sign() @ np.minimum(events, n_bins - events)
+    if (scarce := counted < _FEWEST_EVENTS).any():
         message = (
             f"The network is too silent, or too saturated, to estimate the kernel of "
             f"{listing(features.labels[scarce])}: under {_FEWEST_EVENTS} events in "
@@ -204,6 +205,11 @@ def _pooled(
             raise ValueError(message)
         warn(message + " Those kernels are NaN.")
         total[scarce] = np.nan
+    elif (few := counted < _ENOUGH_EVENTS).any():
+        warn(
+            f"The kernel of {listing(features.labels[few])} rests on few events, "
+            f"{counted.min():.0f}, so its errors are unreliable. Use more bins."
+        )
     mean = total / n_bins
     groups = None if groups is None else groups[sizes > 0] / sizes[sizes > 0, None, None, None]
     return mean, np.sqrt(np.maximum(squares / n_bins - mean**2, 0) / (n_batches - 1)), groups

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support import memory as guard
 from .._support.labelled import dataset, labelled
+from .._support.messages import listing, warn
 from .._support.progress import track
 from .._support.types import Array, Label, Seed
 from ..measures.measure import without_monomial
@@ -25,6 +26,7 @@ from . import kernel_errors
 from .kernel import response_kernel
 
 WAVEFORMS = ("pulse", "step", "sine", "moving bar")
+_ENOUGH_CHANGES = 30  # trials, in the bin where most changed
 
 
 def waveform(
@@ -132,7 +134,15 @@ def measure_response(
         total, squares = total + change.sum(axis=1), squares + np.square(change).sum(axis=1)
         # The trials without the stimulus go on, and start the next ones.
         network._advance(state, (width, network._settling, n), NO_INPUT, noise, ())
-    mean = total / n_trials
+    mean, changed = (
+        total / n_trials,
+        squares.max(axis=1) / features.weights.power(2).sum(axis=1).clip(1e-300),
+    )
+    if (few := (changed > 0) & (changed < _ENOUGH_CHANGES)).any():
+        warn(
+            f"The stimulus changed {listing(features.labels[few])} in few trials, so the errors "
+            "are unreliable. Use more trials."
+        )
     stderr = np.sqrt(np.maximum(squares / n_trials - mean**2, 0) / (n_trials - 1))
     axes = {"monomial": features.labels, "time": range(given.shape[1])}
     result = labelled(

@@ -27,6 +27,7 @@ from ..spikes.raster import build
 from ..spikes.windows import Windows
 
 _BATCHES = 40
+_ENOUGH_EVENTS = 200
 _STEP = 1e-4  # of the input, for the derivatives of a likelihood, which is smooth
 _RESOLVED = 3  # standard errors
 
@@ -71,12 +72,18 @@ def second_order_response(
         int(np.clip(2**19 // size, 25, n_trials // _BATCHES)),
         Noise(np.random.default_rng(seed)),
     )
-    state, rows = network._warmed(width, noise), []
+    state, rows, events = network._warmed(width, noise), [], 0.0
     for _ in track(range(0, n_trials, width), "Second order", progress):
         spikes, weights = _weighted_trials(network, state, inputs, width, noise)
         f = Windows(build(spikes, network.neurons), lead).series(features).reshape(width, n_bins)
         centred = f - f.mean(axis=0)
+        events += np.count_nonzero(f != np.median(f)) / n_bins
         rows.append(np.einsum("it,oit->ot", centred, weights[..., lead:]) / (width - 1))
+    if events < _ENOUGH_EVENTS:
+        warn(
+            f"{observable} has few events, {events:.0f} in a bin, so the errors are unreliable. "
+            "Use more trials."
+        )
     batches, axis, how = np.array(rows), {"time": range(n_bins)}, "monte-carlo"
     values, errors = batches.mean(axis=0), batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
     limit, error = tolerance * _ratio_of_sizes(batches)

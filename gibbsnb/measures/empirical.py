@@ -72,6 +72,7 @@ class Empirical(Measure):
         """
         windows = self._engine.windows(checks.integer("memory", memory))
         estimate = information.entropy_production(windows)
+        self._engine.check_neurons()
         return self._label(
             "entropy_production", "entropy production", NATS, estimate, memory=windows.memory
         )
@@ -80,7 +81,7 @@ class Empirical(Measure):
         """The pressure of the recording's canonical potential, which needs no fit.
 
         It is −log P(silence | `memory` silent bins), as for `Gibbs.canonical`. By default the
-        memory is the least past which that probability no longer changes measurably.
+        memory is the least past which neither that probability nor the blocks show any more.
         """
         memory = checks.optional(checks.integer, "memory", memory)
         estimate, depth = tilting.pressure(self._engine.raster, memory)
@@ -119,6 +120,7 @@ class Empirical(Measure):
         groups = repeats_of(raster, condition_labels(raster, conditions), "The noise covariance")
         repeats.pairs_of_bins(timeline, max_lag)
         estimate = repeats.noise_covariance(raster.values, groups, timeline, max_lag)
+        self._engine.check_neurons()
         axes = {"post": self.neurons, "pre": self.neurons, "lag": range(max_lag + 1)}
         return self._label("noise_covariance", "noise covariance", "1", estimate, axes)
 

@@ -10,11 +10,14 @@ import xarray as xr
 from .._support import checks
 from .._support import memory as guard
 from .._support.labelled import labelled
-from .._support.types import Label
+from .._support.types import Array, Label
 from ..engines.protocol import Engine, Estimate
 from ..kernels import subsets, transfer
 from ..observables.features import Features
-from ..observables.observable import Observable, as_list, as_observable, spike, synchrony
+from ..observables.observable import Observable, as_list, as_observable, block, spike, synchrony
+
+_WELL_COUNTED = 3  # standard errors
+_MOST_FLOWS = 500
 
 
 class Measure(ABC):
@@ -85,10 +88,7 @@ class Measure(ABC):
         guard.require(24 * size**2, f"A matrix over 2^{n * memory} blocks", "Use fewer neurons.")
         law = self.block_probabilities(memory + 1)
         flows = transfer.dense(law.values - subsets.reverse_time(law.values, n), size)
-        stderr = None
-        if "stderr" in law.coords:
-            errors = law["stderr"].values
-            stderr = transfer.dense(np.hypot(errors, subsets.reverse_time(errors, n)), size)
+        stderr = transfer.dense(self._flow_errors(law), size) if "stderr" in law.coords else None
         axes = {"source": range(size), "target": range(size)}
         return self._label(
             "current", "probability current", "1", Estimate(flows, stderr), axes, n_neurons=n
@@ -110,6 +110,22 @@ class Measure(ABC):
         return self._label(
             "block_probability", "probability", "1", estimate, blocks, n_neurons=n, length=length
         )
+
+    def _flow_errors(self, law: xr.DataArray) -> Array:
+        """A block and its reverse are counted together, so their difference errs less than they."""
+        n, errors, blocks = len(self.neurons), law["stderr"].values, np.arange(law.size)
+        mirrors = subsets.reverse_time(blocks, n)
+        result = np.hypot(errors, errors[mirrors]) * (blocks != mirrors)
+        common = np.flatnonzero((blocks < mirrors) & (law.values > _WELL_COUNTED * errors))
+        if len(common := common[np.argsort(-law.values[common])][:_MOST_FLOWS]):
+            patterns = (
+                subsets.bits(common, n * law.length).reshape(len(common), -1, n).swapaxes(1, 2)
+            )
+            flows = [block(p, self.neurons) - block(p[:, ::-1], self.neurons) for p in patterns]
+            result[common] = result[mirrors[common]] = self._engine.means(
+                self._features(flows)
+            ).stderr
+        return result
 
     def _susceptibility(self, features: Features) -> xr.DataArray:
         guard.require(

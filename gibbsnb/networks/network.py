@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._support import alignment, checks
 from .._support.labelled import dataset
-from .._support.messages import html_table, listing, warn
+from .._support.messages import collecting, html_table, listing, warn
 from .._support.progress import Progress, track
 from .._support.types import Array, Label, Seed
+from ..engines.counting.bursts import warn_of_few_joint_bursts
 from ..measures.driven import DrivenGibbs
 from ..measures.gibbs import Gibbs
 from ..measures.likelihood import mean_log_likelihood
@@ -232,6 +233,7 @@ class Network(ABC):
         )
         windows = Windows(raster, skip)
         full = self._bin_logs(raster.values[None], NO_INPUT)[0, skip:]
+        warn_of_few_joint_bursts(windows)
         losses = [
             mapping.divergence(self._history_logs, windows, full, depth)
             for depth in track(depths, "Truncating", progress)
@@ -364,7 +366,9 @@ class Network(ABC):
         bits = _EASY_BITS if len(self._require_law()) == n else _EASY_BITS_BY_QUADRATURE
         depth = max(1, self._least_memory, min(bits // n - more, finite or 3 * self._settling))
         result = self.to_gibbs(depth)
-        if (lost := self.truncation_error([depth], 5000, seed=0).item()) > _NEGLIGIBLE_LOSS:
+        with collecting():  # only its size matters
+            lost = self.truncation_error([depth], 5000, seed=0).item()
+        if lost > _NEGLIGIBLE_LOSS:
             warn(
                 f"The network's past was cut to {depth} bins, which loses {lost:.1g} nats per "
                 "bin, so the binned law is approximate. Start from to_gibbs with more memory, or "

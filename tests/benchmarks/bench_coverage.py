@@ -67,7 +67,7 @@ def counted(name, *arguments, exact=None):
 
 def sampled(name, *arguments):
     def case(s, seed):
-        estimate = getattr(s.model.using("monte-carlo", n_bins=s.n_bins, seed=seed), name)
+        estimate = getattr(s.model.using("monte-carlo", n_bins=s.n_bins // 2, seed=seed), name)
         return estimate(*arguments), s.once(name, lambda: getattr(s.model, name)(*arguments))
 
     return case
@@ -177,9 +177,9 @@ def measured(s, seed):
 
 
 def second_order(s, seed):
-    found = gb.second_order_response(s.network, G, [1, 1, 0, 0, 0, 0], s.n_bins, seed, **QUIET)
+    found = gb.second_order_response(s.network, G, [1, 1, 0, 0], s.n_bins // 2, seed, **QUIET)
     truth = s.once("bend", lambda: (pulse_response(s, 1e-3) + pulse_response(s, -1e-3)) / 2e-6)
-    return part(found, "second"), truth
+    return part(found, "second"), truth[:4]
 
 
 def truncation(s, seed):
@@ -283,23 +283,21 @@ SIMULATIONS = {
 
 
 def coverage(case, setting):
-    """The share covered in the data sets that gave no warning, and the share that gave one."""
-    hits = []
+    """The share covered; and if there were warnings, the share covered or warned of."""
+    hits, warned = np.full((2, N_SETS), np.nan)
     for seed in range(N_SETS):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
                 estimate, truth = case(setting, seed)
-            except ValueError as refusal:
-                caught.append(refusal)
-        if not caught:
-            errors = estimate["stderr"].transpose(*estimate.dims).values
-            misses = np.abs(estimate.values - np.asarray(truth))
-            hits.append((misses <= 2 * errors)[(errors > 1e-12) | (misses > 1e-9)].mean())
-    warned = f"{1 - len(hits) / N_SETS:.0%} warn"
-    if len(hits) < N_SETS / 10:
-        return warned
-    return f"{np.mean(hits):.1%}" + f" ({warned})" * (len(hits) < N_SETS)
+            except ValueError:  # too few events for an answer
+                hits[seed], warned[seed] = 0, 1
+                continue
+        errors = estimate["stderr"].transpose(*estimate.dims).values
+        misses = np.abs(estimate.values - np.asarray(truth))
+        hits[seed], warned[seed] = (misses <= 2 * errors)[misses > 1e-9].mean(), bool(caught)
+    either = f" ({np.maximum(hits, warned).mean():.1%})" if warned.any() else ""
+    return f"{hits.mean():.1%}{either}"
 
 
 def rows(cases, regimes=REGIMES):

@@ -104,3 +104,13 @@ def bench_survivors():
             f"own past +{int((selves > 0).sum())} −{int((selves < 0).sum())}",
             "",
         )
+
+
+def bench_binning(factors=(1, 2, 4, 8, 16)):
+    with warnings.catch_warnings(action="ignore"):
+        retina = gb.fit(salamander().isel(neuron=slice(5)), memory=2, progress=False)
+    network = gb.datasets.mapping_network().gaussian().to_gibbs(2)
+    for name, model in (("five cells", retina), ("mapping Fig. 2", network)):
+        found = gb.ising_distance(model, factors, 2, progress=False)
+        for key, values in found.items():
+            yield f"{name}: {key}", ", ".join(f"{value:.3g}" for value in values.values), ""

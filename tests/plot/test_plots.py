@@ -59,3 +59,28 @@ def test_the_wrong_result_is_refused():
         gb.plot.couplings(MODEL.fields)
     with pytest.raises(ValueError, match="32 states"):
         gb.plot.transition_diagram(dense.random_model(0, 5, 1).transition_probabilities())
+
+
+def limit_figures():
+    network = gb.LIF([[0, 0.2], [0.4, 0]], 0.4, 0.45, 0.25, law="gaussian")
+    pulse, joined = [1, 1, 1, 0, 0, 0, 0], gb.ConductanceIF.retinal(3, seed=0)
+    return {
+        gb.plot.variation: network.variation(),
+        gb.plot.ising_distance: gb.ising_distance(network.to_gibbs(3)),
+        gb.plot.second_order_response: gb.second_order_response(
+            network, gb.spike(0), pulse, seed=0
+        ),
+        gb.plot.gap_junction_expansion: gb.gap_junction_expansion(joined),
+        gb.plot.spectral_gaps: gb.spectral_gaps(
+            lambda n: gb.GLM(-2.0, np.full((n, n, 1), 4 / n)), [2, 4, 8, 32], seed=0
+        ),
+    }
+
+
+def test_limits_of_approximations_are_drawn():
+    for draw, result in limit_figures().items():
+        ax = draw(result)
+        assert len(ax.get_legend().get_texts()) >= 2
+        assert ax.get_xlabel()
+        with pytest.raises(ValueError, match="must come from"):
+            draw(gb.Gibbs(gb.spike(0)).eigenvectors())

@@ -7,11 +7,15 @@ recording that happens to have fewer of them shows a low mean *and* a small erro
 import numpy as np
 
 from ..._support.messages import listing, warn
+from ..._support.types import Array
 from ...observables.features import Features
 from ...spikes.windows import Windows
 
 _BURSTING = 3  # events to a burst
 _ENOUGH_BURSTS = 60
+_ENOUGH_JOINT_BURSTS = 50
+_SCARCE = 20  # events, which are too few to show whether they burst
+_ADVICE = "So standard errors are unreliable, most often too small. A longer recording mends that."
 
 
 def warn_of_few_bursts(windows: Windows, features: Features, enough: int = _ENOUGH_BURSTS) -> None:
@@ -21,8 +25,28 @@ def warn_of_few_bursts(windows: Windows, features: Features, enough: int = _ENOU
     events = windows.count * share * (1 - share)
     size = np.nan_to_num(np.square(windows.count * error) / np.maximum(events, 1e-9))
     if (few := (size > _BURSTING) & (events < enough * size)).any():
+        count = (events[few] / size[few]).min()
         warn(
-            f"The events of {listing(terms.labels[few], 4)} come in few bursts, about "
-            f"{(events[few] / size[few]).min():.0f}. So standard errors are unreliable, and most "
-            "often too small. Only a longer recording mends that."
+            f"The events of {listing(terms.labels[few], 4)} come in few bursts, about {count:.0f}. "
+            f"{_ADVICE}"
         )
+    elif enough > _ENOUGH_BURSTS or (events < _SCARCE).any():
+        warn_of_few_joint_bursts(windows)
+
+
+def warn_of_few_joint_bursts(windows: Windows) -> None:
+    """For what depends on all the neurons: in how many separate bursts do their spikes meet?"""
+    counts = windows.spikes.sum(axis=1, dtype=np.int32)
+    now, before = (counts[windows.ends - lag].astype(float) for lag in (0, 1))
+    meetings, error = windows.average(windows.sums(now * (now - 1 + 2 * before)))
+    if meetings**2 < _ENOUGH_JOINT_BURSTS * error**2 and _clustered(now, before):
+        warn(
+            f"The neurons fire together in few bursts, about {(meetings / error) ** 2:.0f}. "
+            f"{_ADVICE}"
+        )
+
+
+def _clustered(now: Array, before: Array) -> bool:
+    """Whether spikes follow spikes more often than chance allows, for a Poisson count."""
+    expected = now.sum() * before.mean()
+    return bool(np.sqrt(now @ before) > np.sqrt(1.2 * expected) + 1)

@@ -70,10 +70,13 @@ class CountingEngine:
         chi = deviations @ deviations.T
         variance = np.diag(chi)
         gaussian = (np.outer(variance, variance) + chi**2) / len(windows.sizes)
-        observed = deviations**2 @ (deviations**2).T - chi**2 / len(
-            windows.sizes
-        )  # more, if it bursts
-        return Estimate(chi, np.sqrt(np.maximum(gaussian, observed)))
+        squares = deviations**2
+        observed = squares @ squares.T - chi**2 / len(windows.sizes)  # more, if it bursts
+        # A variance that a few batches make is skewed, so its interval must be wider (Edgeworth).
+        squares -= squares.mean(axis=1, keepdims=True)
+        skews = (squares**3).sum(axis=1) / ((squares**2).sum(axis=1) ** 1.5 + 1e-300)
+        widened = np.maximum(gaussian, observed * (1 + 2 * np.abs(np.outer(skews, skews))) ** 2)
+        return Estimate(chi, np.sqrt(widened))
 
     def block_probabilities(self, length: int) -> Estimate:
         windows = self.windows(length - 1)

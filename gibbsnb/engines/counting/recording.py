@@ -7,7 +7,7 @@ from ...observables.features import Features
 from ...observables.observable import Observable, spike, terms_of
 from ...spikes.raster import neurons_of
 from ..protocol import Estimate
-from .bursts import warn_of_few_bursts
+from .bursts import warn_of_few_bursts, warn_of_few_joint_bursts
 from .engine import CountingEngine
 
 _RARE = 10  # events; the scatter of fewer says little
@@ -45,6 +45,7 @@ class RecordingEngine(CountingEngine):
         """For what depends on all of them."""
         neurons = neurons_of(self.raster)
         self._check(Features([spike(k) for k in neurons], neurons))
+        warn_of_few_joint_bursts(self.windows(0))
 
     def _check(self, features: Features, *enough: int) -> None:
         warn_of_few_bursts(self.windows(features.memory), features, *enough)

@@ -41,8 +41,7 @@ def pressure(raster: xr.DataArray, memory: int | None) -> tuple[Estimate, int]:
         if not n_silent:
             raise ValueError(
                 f"The recording is never silent for {depth + 1} bins, so it cannot give its "
-                "pressure. "
-                "Use fewer neurons, narrower bins or a fitted model."
+                "pressure. Use fewer neurons, narrower bins or a fitted model."
             )
         chance = n_silent / quiet.sum()
         influence = quiet * (now - chance) * windows.count / n_silent
@@ -51,7 +50,15 @@ def pressure(raster: xr.DataArray, memory: int | None) -> tuple[Estimate, int]:
     values, errors, counts = np.array(found).T
     # Deeper estimates are of subsets of the same windows, so their differences have these errors.
     apart = np.abs(values[:, None] - values) > 3 * np.sqrt(np.abs(errors[:, None] ** 2 - errors**2))
-    depth = int(np.argmax(~np.triu(apart, 1).any(axis=1))) if memory is None else memory
+    depth = memory
+    if depth is None:  # all the blocks show a memory more keenly than the silences do
+        needed, enough = counted_depth(raster)
+        needed = max(needed, int(np.argmax(~np.triu(apart, 1).any(axis=1))) + (not enough))
+        if (depth := min(needed, len(found) - 1)) < needed:
+            warn(
+                "Silences are too short for the recording's memory, so the pressure is that of "
+                f"memory {depth}."
+            )
     if counts[depth] < _ENOUGH:
         warn(f"The pressure is unreliable: it rests on only {counts[depth]:.0f} silences.")
     return Estimate(values[depth], errors[depth]), depth
@@ -67,8 +74,8 @@ def scgf(
     if not reached.all():
         warn(
             f"The sample cannot reach the tilt k = {listing(ks[reached == 0].round(6), 4)}: it "
-            "rests "
-            "on blocks that the recording rarely shows, so Γ is too low there, by more than its "
+            "rests on blocks that the recording rarely shows, so Γ is too low there, by more than "
+            "its "
             "error. Use a smaller k, a longer recording or a fitted model."
         )
     return Estimate(value, stderr), reached == 1, windows.memory

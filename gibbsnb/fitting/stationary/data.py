@@ -90,8 +90,7 @@ class Data:
             warn(
                 f"The grammar is incomplete: {once:,} blocks occur just once, so others are "
                 "possible that grammar=True forbids. That biases the coefficients, and their "
-                "errors "
-                "do not cover it."
+                "errors do not cover it."
             )
 
     def warn_if_degenerate(self, set_by_prior: Array) -> None:
