@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
-from scipy.sparse.linalg import ArpackError, eigs
 from scipy.special import logsumexp
 
 from .._support.types import Array
 from . import transfer
+from .arnoldi import leading_vector
 from .transfer import Poisson
 
 _DIRECT_UP_TO = 256  # states
@@ -102,14 +102,14 @@ def _eigenvector_step(weights: Array, excess: Array, live: Array) -> Array | Non
     if np.ptp(excess) > 300:
         return None
     scale = np.exp(excess - excess.max())
-    matrix = transfer.operator(lambda v: scale * transfer.backward(weights, v), len(scale))
-    try:
-        vectors = eigs(matrix, 1, which="LR", v0=scale, ncv=12, tol=1e-14, maxiter=30)[1]
-    except ArpackError:
+
+    def product(values: Array) -> Array:
+        return scale * transfer.backward(weights, values)
+
+    if (vector := leading_vector(product, scale, 1e-14, 300)) is None:
         return None
-    vector = np.abs(vectors[:, 0])
     for _ in range(3):  # products restore the small entries, which Krylov methods blur
-        vector = matrix @ (vector / vector.max())
+        vector = product(vector / vector.max())
         if not (vector[live] > 1e-290).all():
             return None
     return np.log(np.where(live, vector, 1.0))

@@ -2,22 +2,29 @@
 
 Without memory, cut the neurons into three groups: Z = tr(ABC), with a matrix for each pair of
 groups. With memory 1, cut the new pattern in two: (Lv)(x) = Σ_y1 A(x, y1) Σ_y2 B(x, y2) v(y1, y2).
+With memory 2, only the couplings at lag 2 join the oldest pattern to the newest, so a step is one
+product of matrices of side 2^N.
 
 Every matrix is scaled to a greatest entry of 1, so nothing overflows. If a result is so small that
 what underflowed could matter, it is summed again in logarithms.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
-from scipy.sparse.linalg import ArpackError, eigs
 from scipy.special import logsumexp, softmax
 
 from .._support.types import Array
-from . import subsets, transfer
+from . import subsets
+from .arnoldi import leading_vector
+from .jit import kernel
 
 _FLOOR = -300.0  # entries are at least e^this, so that no product is subnormal
 _TRUSTED = 1e-100
+_NEARLY_DETERMINISTIC = (
+    "The leading eigenvector did not converge: the potential is nearly deterministic. "
+    "Scale its coefficients down, or use fewer neurons."
+)
 
 
 @cache
@@ -245,37 +252,107 @@ class Bilinear:
         return self._fields[rows] @ patterns(self._fields.shape[1]).T + logs
 
 
-def leading(matrix: Bilinear, own: Array, start: Array | None = None, slack: float = 0.0) -> Array:
-    """The log of the leading eigenvector of e^(xᵀ J y + own(y)), certified as in `perron`."""
+class Skipping:
+    """The operator (L v)(x, y) = Σ_z e^(xᵀ J z) v(y, z) on pairs of patterns, indexed as [x, y]."""
+
+    def __init__(self, couplings: Array) -> None:
+        x = patterns(len(couplings))
+        self._exponents = x @ couplings @ x.T
+        top = self._exponents.max(axis=1, keepdims=True)
+        self.weights, self.log_scale = _scaled(self._exponents.copy(), top), top.repeat(len(x))
+
+    def times(self, values: Array) -> Array:
+        """The product with a vector, with each row divided by e^log_scale."""
+        return (self.weights @ values.reshape(self.weights.shape).T).ravel()
+
+    def log_times(self, logs: Array) -> Array:
+        """log Σ_z e^(xᵀ J z + logs(y, z))."""
+        rows, size = logs.reshape(self.weights.shape), len(self.weights)
+        top = rows.max(axis=1)
+        totals = self.times(_scaled(rows.copy(), np.maximum(top, -1e300)[:, None]))
+        doubtful = np.flatnonzero((totals < _TRUSTED).reshape(size, size) & (top > -np.inf))
+        result = np.log(totals, out=totals)
+        result += self.log_scale
+        result.reshape(size, size)[...] += top
+        for start in range(0, len(doubtful), step := max(1, 2**21 // size)):
+            x, y = np.divmod(chosen := doubtful[start : start + step], size)
+            result[chosen] = logsumexp(self._exponents[x] + rows[y], axis=1)
+        return result
+
+    def ends(self, first: Array, last: Array) -> Array:
+        """The law of (x, z) under the weights e^(first(x, y) + xᵀ J z + last(y, z))."""
+        first, last = (logs.reshape(self.weights.shape) for logs in (first, last))
+        top = last.max(axis=1)
+        first = first + top + self.log_scale.reshape(first.shape)
+        law = _scaled(first, first.max()) @ _scaled(last.copy(), top[:, None])
+        law *= self.weights
+        if (total := law.sum()) < _TRUSTED:
+            raise ArithmeticError(_NEARLY_DETERMINISTIC)
+        return law / total
+
+    def walk(
+        self, logs: Array, start: Array, n_steps: int, rng: np.random.Generator
+    ) -> Array | None:
+        """As in `Bilinear`, but z follows x and y, with weight e^(xᵀ J z + logs(y, z))."""
+        rows = logs.reshape(self.weights.shape)
+        values = _scaled(rows.copy(), rows.max(axis=1, keepdims=True))
+        totals = self.times(values).reshape(values.shape)
+        order = np.argsort(np.bitwise_count(np.arange(len(rows))), kind="stable")  # likeliest first
+        states = np.empty((len(start), max(n_steps, 2)), np.int32)
+        states[:, 0], states[:, 1] = np.divmod(start, len(rows))
+        factors = (np.ascontiguousarray(part[:, order]) for part in (self.weights, values))
+        least = _walk(*factors, totals, order, rng.random(states.shape), states)
+        return None if least < _TRUSTED else states[:, :n_steps]
+
+
+@kernel
+def _walk(
+    skipping: Array, adjacent: Array, totals: Array, order: Array, uniforms: Array, states: Array
+) -> float:
+    """Fill `states` from their first two steps on; return the least total that was met."""
+    least = np.inf
+    for chain in range(len(states)):
+        for t in range(2, states.shape[1]):
+            x, y, z = states[chain, t - 2], states[chain, t - 1], 0
+            least = min(least, totals[x, y])
+            left = uniforms[chain, t] * totals[x, y] - skipping[x, 0] * adjacent[y, 0]
+            while left > 0 and z < len(order) - 1:
+                z += 1
+                left -= skipping[x, z] * adjacent[y, z]
+            states[chain, t] = order[z]
+    return least
+
+
+def leading(
+    matrix: Bilinear | Skipping, own: Array, start: Array | None = None, slack: float = 0.0
+) -> tuple[Array, Array]:
+    """The log of the leading eigenvector of the matrix times diag(e^own), certified as in `perron`.
+
+    With it comes each state's growth, the log of the eigenvalue to within the tolerance.
+    """
     u = np.zeros(len(own)) if start is None else start
     tolerance = slack + 4e-15 * max(50.0, np.abs(own).max() + matrix.log_scale.max())
     for step in range(300):
-        after = matrix.log_times(own + u)
+        after = matrix.log_times(weights := own + u)
         growth = after - u
-        if np.ptp(growth) <= tolerance * (1 + step):
-            return u
-        weights = own + u
-        scale = matrix.log_scale + weights.max() - u - growth.max()
-        if step < 8 and np.ptp(growth) < 200 and scale.max() < 200 and len(u) > 16:
-            inner, outer = np.exp(weights - weights.max()), np.exp(scale)
-            operator = transfer.operator(lambda v: outer * matrix.times(inner * v), len(u))  # noqa: B023
-            try:
-                vector = eigs(
-                    operator,
-                    1,
-                    which="LR",
-                    v0=np.exp(growth - growth.max()),
-                    ncv=12,
-                    tol=1e-14 + slack / 30,
-                    maxiter=60,
-                )[1]
-                u = matrix.log_times(weights + np.log(np.abs(vector[:, 0]) + 1e-300))
-            except ArpackError:
-                u = after
+        if (spread := np.ptp(growth)) <= tolerance * (1 + step):
+            return u, growth
+        scale, vector = matrix.log_scale + weights.max() - u - growth.max(), None
+        if step < 8 and spread < 200 and scale.max() < 200 and len(u) > 16:
+            inner, outer = _scaled(weights.copy(), weights.max()), np.exp(scale)
+            product = partial(_balanced, matrix, inner, outer)
+            # A rough vector first, if the start is too far off to balance the matrix.
+            aim = 1e-14 + slack / 30 if spread < 5 else 1e-4
+            vector = leading_vector(product, np.exp(growth - growth.max()), aim, 600)
+        if vector is not None:
+            u = matrix.log_times(weights + np.log(vector + 1e-300))
         else:  # averaging the logs, unlike the vectors, also settles a periodic chain
             u = after if step % 2 else (after + u) / 2
         u = u - u.max()
-    raise ArithmeticError(
-        "The leading eigenvector did not converge: the potential is nearly deterministic. "
-        "Scale its coefficients down, or use fewer neurons."
-    )
+    raise ArithmeticError(_NEARLY_DETERMINISTIC)
+
+
+def _balanced(matrix: Bilinear | Skipping, inner: Array, outer: Array, values: Array) -> Array:
+    result = matrix.times(inner * values)
+    result *= outer
+    return result

@@ -78,8 +78,8 @@ def test_the_sum_is_the_slope_in_a_constant_current(kind):
 def test_exact_kernels_match_simulated_ones_and_trials(network):
     exact = gb.response_kernel(network, ITEMS, 8, method="exact")
     within_errors(gb.response_kernel(network, ITEMS, 8, seed=0, n_bins=200_000), exact)
-    stimulus = 0.01 * np.random.default_rng(0).normal(size=(9, exact.shape[1]))
-    measured = gb.measure_response(network, ITEMS, stimulus, 50_000, seed=0)
+    stimulus = 0.02 * np.random.default_rng(0).normal(size=(9, exact.shape[1]))
+    measured = gb.measure_response(network, ITEMS, stimulus, 100_000, seed=0)
     within_errors(measured, gb.predict_response(exact, stimulus), extra=5e-5)
 
 
@@ -137,7 +137,13 @@ def test_frequency_response_and_preferred_stimulus(tmp_path):
     best = gb.preferred_stimulus(kernel)
     close((best**2).sum(), 1)
     close(gb.predict_response(kernel, best)[-1], np.linalg.norm(kernel))
-    for result in (kernel, spectrum, steady, best, gb.measure_response(PAIR, spike(0), best, 9, 0)):
+    for result in (
+        kernel,
+        spectrum,
+        steady,
+        best,
+        gb.measure_response(PAIR, spike(0), best, 900, 0),
+    ):
         well_labelled(result, tmp_path)
 
 

@@ -50,8 +50,8 @@ def pressure(raster: xr.DataArray, memory: int | None) -> tuple[Estimate, int]:
     values, errors, counts = np.array(found).T
     # Deeper estimates are of subsets of the same windows, so their differences have these errors.
     apart = np.abs(values[:, None] - values) > 3 * np.sqrt(np.abs(errors[:, None] ** 2 - errors**2))
-    depth = memory
-    if depth is None:  # all the blocks show a memory more keenly than the silences do
+    depth = memory or 0
+    if memory is None:  # all the blocks show a memory more keenly than the silences do
         needed, enough = counted_depth(raster)
         needed = max(needed, int(np.argmax(~np.triu(apart, 1).any(axis=1))) + (not enough))
         if (depth := min(needed, len(found) - 1)) < needed:

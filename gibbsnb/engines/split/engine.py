@@ -21,7 +21,7 @@ from .sums import require, solve, triangle_susceptibility
 
 
 class SplitEngine:
-    """Exact pressure, entropy, means and likelihood of a pairwise model with memory 0 or 1."""
+    """Exact pressure, entropy, means and likelihood of a pairwise model with memory up to 2."""
 
     name = "split-sum"
 
@@ -70,7 +70,7 @@ class SplitEngine:
         return Estimate(triangle_susceptibility(self._solved, features))
 
     def block_probabilities(self, length: int) -> Estimate:
-        if self._potential.memory == length == 1:
+        if self._potential.memory >= length == 1:
             return Estimate(self._solved.stationary.copy())
         return self._other.block_probabilities(length)
 
@@ -97,12 +97,14 @@ class SplitEngine:
         windows = Windows(raster, self._potential.memory)
         x = windows.patterns()
         if self._potential.memory:
-            return windows, self._solved.log_transitions(windows.patterns(1), x), 0.0
+            past = map(windows.patterns, range(self._potential.memory, 0, -1))
+            return windows, self._solved.log_transitions(*past, x), 0.0
         energies = x @ self._fields + ((x @ self._couplings[..., 0]) * x).sum(axis=1) / 2
         return windows, energies - self._solved.pressure, 0.0
 
     def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator, show: bool) -> Array:
-        return self._other.sample(n_bins, n_trials, rng, show)
+        spikes = self._solved.sample(n_bins, n_trials, rng) if self._potential.memory == 2 else None
+        return self._other.sample(n_bins, n_trials, rng, show) if spikes is None else spikes
 
     @cached_property
     def _other(self) -> PotentialEngine:

@@ -71,7 +71,12 @@ class SplitFamily:
         sites = np.array([(term.spikes * 2)[:2] or (0, 0) for term in features.placed])
         self._index: Any = sites[:, 0] % n, sites[:, 1] % n, np.ptp(sites // n, axis=1)
         self._constant = np.array([not term.spikes for term in features.placed])
-        if memory and n >= 12:  # evaluations are so dear that sampling for χ, or for a start, pays
+        if memory == 2:
+            self.precision, self._slack = 1e-3, 1e-7
+            self.wants_sampled_start, self.steps_per_hessian = False, 12
+        elif (
+            memory and n >= 12
+        ):  # evaluations are so dear that sampling for χ, or for a start, pays
             self.precision, self._slack = 1e-3, 1e-7
             self.wants_sampled_start, self.steps_per_hessian = True, 12
         else:
@@ -99,7 +104,11 @@ class SplitFamily:
         features = self._features
         if not self._memory:
             return self.hessian()
-        if len(features.neurons) <= 12 and tables.holds(len(features.neurons), 1):
+        if (
+            self._memory == 1
+            and len(features.neurons) <= 12
+            and tables.holds(len(features.neurons), 1)
+        ):
             table = TableFamily(features, 1)
             table.evaluate(self._coefficients)
             return table.hessian()
@@ -109,9 +118,13 @@ class SplitFamily:
         features = self._features
         spikes = self._solved.sample(n_bins, 512, np.random.default_rng(0))
         if spikes is None:
-            model = Gibbs._of(SparsePotential.of_features(features, self._coefficients, 1))
+            model = Gibbs._of(
+                SparsePotential.of_features(features, self._coefficients, self._memory)
+            )
             spikes = model.using("monte-carlo").sample(256, 2 * n_bins, seed=0).values
-        return long_run_covariance(build(spikes, features.neurons), features, 1, 85).astype(float)
+        return long_run_covariance(
+            build(spikes, features.neurons), features, self._memory, 85
+        ).astype(float)
 
 
 def unseen_blocks(raster: xr.DataArray, memory: int) -> Array:
