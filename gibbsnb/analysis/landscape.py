@@ -8,7 +8,7 @@ from .._support import checks
 from .._support import memory as guard
 from .._support.labelled import dataset, labelled
 from .._support.types import Array, Seed
-from ..engines.sampling.ensemble import Layout
+from ..engines.sampling.layout import Layout
 from ..kernels import sampler, subsets
 from ..measures.gibbs import Gibbs
 from ..spikes.raster import build, matching

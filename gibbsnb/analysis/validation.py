@@ -13,6 +13,7 @@ from .._support.labelled import NATS, dataset, labelled
 from .._support.messages import listing, warn
 from .._support.types import Array, Seed
 from ..drives.drive import Design, with_design
+from ..engines.counting.bursts import warn_of_few_joint_bursts
 from ..fitting.maxent import fit
 from ..networks.parameters import input_labels, stimulus_along
 from ..spikes.raster import as_raster
@@ -134,6 +135,7 @@ def _table(
             centred = np.where(scored, series - means[:, None], 0.0)
             return means, windows.average(windows.sums(centred))[1] / scored.mean()
 
+    warn_of_few_joint_bursts(windows)
     means, errors = average(logs)
     best, axes = int(np.nanargmax(means)), {"model": names}
     with np.errstate(invalid="ignore"):

@@ -12,7 +12,7 @@ import numpy as np
 from .._support.types import Array
 from .draws import advance, fires
 from .jit import inner, kernel, vectorised
-from .sampler import Model, holds
+from .sampler import Model, entries, entry
 from .special import small_exp
 
 
@@ -77,8 +77,8 @@ def sweep(
                 energy = by_count[count] + _pair_energy(couplings, row, fired, n_fired)
                 for i in fired[row % width, :count]:
                     energy += fields[columns[t], i] - reference[t, i]
-                for term in range(len(model.weights)):
-                    energy += model.weights[term] * holds(model, spikes, term, row)
+                for factor in range(len(model.first_entry)):
+                    energy += model.weights[entry(model, spikes, factor, row)]
                 energies[t] += shares[step] * energy
     return state
 
@@ -146,14 +146,11 @@ def _pair_energy(couplings: Array, row: int, fired: Array, n_fired: Array) -> fl
 @inner
 def _general_field(model: Model, spikes: Array, live: Array, row: int, i: int) -> float:
     """What a spike here adds to the general terms, on the windows that end at a bin."""
-    old, field = spikes[row, i], 0.0
-    for value in range(2):
-        spikes[row, i] = value
-        for use in range(model.first_use[i], model.first_use[i + 1]):
-            term, end = model.uses[use, 0], row + model.uses[use, 1]
-            if live[end] and holds(model, spikes, term, end):
-                field += (2 * value - 1) * model.weights[term]
-    spikes[row, i] = old
+    field = 0.0
+    for use in range(model.first_use[i], model.first_use[i + 1]):
+        if live[end := row + model.uses[use, 1]]:
+            silent, firing = entries(model, spikes, use, end, row, i)
+            field += model.weights[firing] - model.weights[silent]
     return field
 
 

@@ -17,23 +17,29 @@ from .draws import advance, fires, uniform
 from .jit import inner, kernel, vectorised
 from .special import small_exp
 
+TABLE = -1
+DEEPEST_PATH = 3  # the memory up to which whole paths are redrawn
+
 
 class Model(NamedTuple):
-    """Fields, pairs and whole-population counts in dense arrays, and other terms as lists.
+    """Fields, pairs and whole-population counts in dense arrays, and other terms as factors.
 
-    Such a term holds if, in each of its groups of sites, exactly `targets[group]` fire.
+    A factor picks one of its entries in `weights`. A small one is a table, indexed by the spikes at
+    its sites. A large one has two entries, and picks the second if, in each of its groups of sites,
+    exactly `targets[group]` fire.
     """
 
     fields: Array
     couplings: Array  # [D + delay, source, target]: a spike's effect on the field `delay` later
     by_count: Array  # [K]
-    weights: Array  # [term]
-    first_group: Array  # [term + 1]
-    targets: Array  # [group]
+    weights: Array  # [entry]
+    first_entry: Array  # [factor]
+    first_group: Array  # [factor + 1]
+    targets: Array  # [group], and TABLE for the one group of a table
     first_site: Array  # [group + 1]
-    sites: Array  # [entry, (lag, neuron)]
+    sites: Array  # [place, (lag, neuron)]
     first_use: Array  # [neuron + 1]
-    uses: Array  # [use, (term, lag)]: where each neuron appears
+    uses: Array  # [use, (factor, lag, bit in a table's index or 0)]: where each neuron appears
 
 
 class Sums(NamedTuple):
@@ -87,44 +93,59 @@ def redraw_paths(
     beta: float,
     reference: Array,
     odds: Array,
+    filtered: Array,
 ) -> int:
-    """Redraw each neuron's whole path given the others, for memory 1 and no general terms.
+    """Redraw each neuron's whole path given the others, if there are no factors.
 
-    A burst then comes or goes at once. One bin stays as it is, which cuts the ring open; odds are
-    filtered forwards from it and spikes drawn backwards.
+    A burst then comes or goes at once. D bins stay as they are, which cuts the ring open. Weights
+    over the neuron's last D spikes, newest in bit 0, are filtered forwards, and spikes are drawn
+    backwards. The last row of `filtered` holds the factor that each such past gives a spike.
     """
-    n_bins, n = spikes.shape
-    by_count = model.by_count
+    (n_bins, n), depth, by_count = spikes.shape, len(model.couplings) // 2, model.by_count
+    size, half, boosts = 1 << depth, 1 << depth - 1, filtered[n_bins + 1]
     for i in range(n):
-        own = model.couplings[2, i, i]
-        boost = math.exp(beta * own)
-        state, bits = advance(state)
-        kept = int(uniform(bits) * n_bins)
-        before, now = spikes[n_bins - 1, i], spikes[0, i]
+        for past in range(size):
+            field = 0.0
+            for lag in range(depth):
+                field += (past >> lag & 1) * model.couplings[depth + 1 + lag, i, i]
+            boosts[past] = math.exp(beta * field)
         for t in range(n_bins):
-            after = spikes[t + 1 if t + 1 < n_bins else 0, i]
-            others = counts[t] - now
-            field = local[t, i] - own * (before + after) + by_count[others + 1] - by_count[others]
+            others = counts[t] - spikes[t, i]
+            field = local[t, i] + by_count[others + 1] - by_count[others]
+            for lag in range(1, depth + 1):
+                near = spikes[t - lag, i] + spikes[t + lag - n_bins, i]  # both wrap below 0
+                field -= near * model.couplings[depth + lag, i, i]
             odds[t] = reference[i] + beta * (field - reference[i])
-            before, now = now, after
         _exponentiate(odds)
-        silent, firing, t = 1.0 - spikes[kept, i], 1.0 * spikes[kept, i], kept
-        for _ in range(n_bins - 1):
-            t = t + 1 if t + 1 < n_bins else 0
-            silent, firing = silent + firing, odds[t] * (silent + boost * firing)
-            odds[t] = firing / silent
-            if silent > 1e100:
-                silent, firing = 1.0, odds[t]
-        new = spikes[kept, i] == 1
-        for _ in range(n_bins - 1):
-            chance = odds[t] * (boost if new else 1.0)
-            state, bits = advance(state)
-            new = uniform(bits) * (1 + chance) < chance
+        state, bits = advance(state)
+        shift, kept = int(uniform(bits) * n_bins) - n_bins, 0
+        for lag in range(depth):
+            kept |= spikes[(shift - 1 - lag) % n_bins, i] << lag
+        for past in range(size):
+            filtered[0, past] = past == kept
+        for step in range(n_bins):
+            now, then, total = filtered[step], filtered[step + 1], 0.0
+            for rest in range(half):
+                a, b = now[rest], now[rest + half]
+                then[2 * rest] = a + b
+                then[2 * rest + 1] = odds[shift + step] * (
+                    a * boosts[rest] + b * boosts[rest + half]
+                )
+                total += then[2 * rest] + then[2 * rest + 1]
+            if total > 1e100:
+                for past in range(size):
+                    then[past] /= total
+        for step in range(n_bins - 1, -1, -1):
+            new, rest, t = kept & 1, kept >> 1, shift + step + n_bins * (shift + step < 0)
             if new != spikes[t, i]:
                 spikes[t, i] = new
                 counts[t] += 1 if new else -1
                 _spread(model.couplings, local, t, i, 1.0 if new else -1.0)
-            t = t - 1 if t else n_bins - 1
+            a, b = filtered[step, rest], filtered[step, rest + half]
+            if new:
+                a, b = a * boosts[rest], b * boosts[rest + half]
+            state, bits = advance(state)
+            kept = rest + half * (uniform(bits) * (a + b) < b)
     return state
 
 
@@ -154,6 +175,7 @@ def run(
     _, n_bins, n = chains.shape
     local, counts = np.empty((n_bins, n)), np.empty(n_bins, np.int64)
     odds, chances, fired = np.empty(n_bins), np.empty(n), np.empty(n, np.int64)
+    filtered = np.empty((n_bins + 2, 1 << len(model.couplings) // 2 * paths))
     biased = Model(model.fields, model.couplings, model.by_count + bias, *model[3:])
     for chain in range(len(chains)):
         spikes, state = chains[chain], states[chain]
@@ -161,7 +183,7 @@ def run(
         for step in range(start, stop):
             if paths:
                 state = redraw_paths(
-                    model, spikes, local, counts, state, betas[step], reference, odds
+                    model, spikes, local, counts, state, betas[step], reference, odds, filtered
                 )
             else:
                 state = sweep(biased, spikes, local, counts, state, betas[step], reference)
@@ -169,14 +191,18 @@ def run(
                 continue
             if sums.fields.size:
                 for t in range(n_bins):
-                    _conditionals(model, spikes, local, counts, t, chances)
+                    if len(model.weights):  # a factor's field is too dear to compute twice
+                        for i in range(n):
+                            chances[i] = spikes[t, i]
+                    else:
+                        _conditionals(model, spikes, local, counts, t, chances)
                     weight = math.exp(-bias[counts[t]]) if bias[counts[t]] else 1.0
                     for i in range(n):
                         chances[i] *= weight
                     _tally(spikes, t, chances, fired, sums)
                     sums.by_count[counts[t]] += weight
-                    for term in range(len(model.weights)):
-                        sums.weights[term] += weight * holds(model, spikes, term, t)
+                    for factor in range(len(model.first_entry)):
+                        sums.weights[entry(model, spikes, factor, t)] += weight
             if snapshots.size:
                 for t in range(n_bins):
                     for i in range(n):
@@ -256,32 +282,48 @@ def _load(model: Model, spikes: Array, local: Array, counts: Array) -> None:
 
 
 @inner
-def holds(model: Model, spikes: Array, term: int, end: int) -> bool:
-    """Whether a general term is 1 on the window that ends at a bin."""
-    for group in range(model.first_group[term], model.first_group[term + 1]):
-        count = 0
-        for entry in range(model.first_site[group], model.first_site[group + 1]):
-            count += spikes[end - model.sites[entry, 0], model.sites[entry, 1]]  # wraps below 0
+def entry(model: Model, spikes: Array, factor: int, end: int) -> int:
+    """Which of the weights a factor picks on the window that ends at a bin."""
+    first, sites = model.first_entry[factor], model.sites
+    for group in range(model.first_group[factor], model.first_group[factor + 1]):
+        count, table = 0, model.targets[group] == TABLE
+        for place in range(
+            np.uint64(model.first_site[group]), np.uint64(model.first_site[group + 1])
+        ):
+            count += count * table + spikes[end - sites[place, 0], np.uint64(sites[place, 1])]
+        if table:
+            return first + count
         if count != model.targets[group]:
-            return False
-    return True
+            return first
+    return first + 1
+
+
+@inner
+def entries(model: Model, spikes: Array, use: int, end: int, t: int, i: int) -> tuple[int, int]:
+    """What a factor picks if site (t, i) is silent, and if it fires."""
+    factor, bit, old = model.uses[use, 0], model.uses[use, 2], spikes[t, i]
+    now = entry(model, spikes, factor, end)
+    if bit:
+        return now - bit * old, now - bit * old + bit
+    spikes[t, i] = 1 - old
+    other = entry(model, spikes, factor, end)
+    spikes[t, i] = old
+    return (other, now) if old else (now, other)
 
 
 @inner
 def _general_field(
     model: Model, spikes: Array, t: int, i: int, share: float, slopes: Array
 ) -> float:
-    """What a spike here adds to the general terms. `share` of each change goes to `slopes`."""
-    old, field = spikes[t, i], 0.0
-    for value in range(2):
-        spikes[t, i] = value
-        for use in range(model.first_use[i], model.first_use[i + 1]):
-            term, end = model.uses[use, 0], t + model.uses[use, 1]
-            if holds(model, spikes, term, end - len(spikes) * (end >= len(spikes))):
-                field += (2 * value - 1) * model.weights[term]
-                if share:
-                    slopes[term] += (2 * value - 1) * share
-    spikes[t, i] = old
+    """What a spike here adds to the factors. `share` of each change goes to `slopes`."""
+    field = 0.0
+    for use in range(model.first_use[i], model.first_use[i + 1]):
+        end = t + model.uses[use, 1]
+        silent, firing = entries(model, spikes, use, end - len(spikes) * (end >= len(spikes)), t, i)
+        field += model.weights[firing] - model.weights[silent]
+        if share:
+            slopes[firing] += share
+            slopes[silent] -= share
     return field
 
 
@@ -341,6 +383,6 @@ def _energy(
             if spikes[t, i]:
                 energy += (local[t, i] + model.fields[i]) / 2
                 plain += reference[i]
-        for term in range(len(model.weights)):
-            energy += model.weights[term] * holds(model, spikes, term, t)
+        for factor in range(len(model.first_entry)):
+            energy += model.weights[entry(model, spikes, factor, t)]
     out[0], out[1], out[2] = energy, plain, total

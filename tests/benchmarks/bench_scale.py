@@ -9,7 +9,8 @@ from unittest.mock import patch
 import numpy as np
 
 import gibbsnb as gb
-from gibbsnb.engines.sampling.ensemble import Ensemble, Layout
+from gibbsnb.engines.sampling.ensemble import Ensemble
+from gibbsnb.engines.sampling.layout import Layout
 from gibbsnb.kernels import split
 from tests.benchmarks.tools import elsewhere, ratio, salamander, seconds
 

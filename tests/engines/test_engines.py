@@ -55,8 +55,9 @@ def test_each_size_gets_its_engine():
         (34, 0): "monte-carlo",
         (14, 1): "split-sum",
         (15, 1): "monte-carlo",
-        (8, 2): "table",
-        (9, 2): "monte-carlo",
+        (6, 2): "table",
+        (10, 2): "split-sum",
+        (11, 2): "monte-carlo",
     }
     assert {size: pairwise(*size).engine for size in sizes} == sizes
     assert {pairwise(*size).using("exact").engine for size in ((36, 0), (16, 1))} == {"split-sum"}

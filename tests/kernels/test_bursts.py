@@ -4,30 +4,36 @@ from scipy.special import softmax
 from scipy.stats import chisquare
 
 import gibbsnb as gb
-from gibbsnb.engines.sampling.ensemble import Layout
+from gibbsnb.engines.sampling.ensemble import Ensemble
+from gibbsnb.engines.sampling.layout import Layout
 from gibbsnb.kernels import bursts
 from tests.checks import within_errors
 
 
-@pytest.mark.parametrize("passes", [[(1, 4)] * 6, [(1, 0), (2, 4), (2, 4), (3, 4)] * 3])
-@pytest.mark.parametrize(("n", "n_bins"), [(2, 6), (3, 4)])
-def test_stirring_keeps_the_law_of_a_ring(n, n_bins, passes):
+@pytest.mark.parametrize("passes", [[(1, 4)] * 6, [(1, 0), (2, 4), (2, 4), (3, 4)] * 3, None])
+@pytest.mark.parametrize(("n", "n_bins", "memory"), [(2, 6, 1), (3, 4, 1), (2, 8, 2), (1, 13, 3)])
+def test_moves_keep_the_law_of_a_ring(n, n_bins, memory, passes):
     """Rings are drawn from the law by enumeration, and must still follow it afterwards."""
-    rng, count = np.random.default_rng(0), 400_000
+    rng, count = np.random.default_rng(0), 200_000
     fields, by_count = rng.normal(size=n) - 1.2, 0.5 * rng.normal(size=n + 1)
-    same, delayed = np.triu(rng.normal(size=(n, n)), 1), 0.5 + 0.5 * rng.normal(size=(n, n))
-    model = gb.Gibbs.ising(fields, np.stack([same + same.T, delayed], -1))
-    arrays = Layout(model._potential.features, 1).model(model._potential.values)
-    bits = 2 ** np.arange(n * n_bins)
+    same = np.triu(rng.normal(size=(n, n)), 1)
+    delayed = (0.5 + 0.5 * memory * rng.normal(size=(memory, n, n))) / memory
+    model = gb.Gibbs.ising(fields, np.stack([same + same.T, *delayed], -1))
+    arrays = Layout(model._potential.features, memory).model(model._potential.values)
+    arrays, bits = arrays._replace(by_count=by_count), 2 ** np.arange(n * n_bins)
     rings = (np.arange(2 * bits[-1])[:, None] & bits > 0).reshape(-1, n_bins, n).astype(np.uint8)
-    local = fields + rings @ same + np.roll(rings, 1, axis=1) @ delayed.T
+    past = sum(np.roll(rings, lag, axis=1) @ own.T for lag, own in enumerate(delayed, 1))
+    local = fields + rings @ same + past
     law = softmax((local * rings).sum(axis=(1, 2)) + by_count[rings.sum(axis=2)].sum(axis=1))
 
     before = rng.choice(len(law), count, p=law)
     chains, states = rings[before], rng.integers(2**64, size=count, dtype=np.uint64)
-    bursts.stir(
-        arrays._replace(by_count=by_count), chains, states, np.array(passes), np.zeros(n + 1)
-    )
+    if passes is None:  # whole paths, which annealing takes
+        ensemble = Ensemble(Layout(model._potential.features, memory), chains, rng)
+        ensemble.run(arrays, np.ones(2))
+        chains = ensemble.chains
+    else:
+        bursts.stir(arrays, chains, states, np.array(passes), np.zeros(n + 1))
     after = chains.reshape(count, -1) @ bits
 
     assert (after != before).mean() > 0.4

@@ -9,7 +9,7 @@ from ...kernels import driven, sampler
 from ...kernels.jit import in_shares, in_threads
 from ...potentials.potential import Potential
 from ...spikes.timeline import Timeline
-from ..sampling.ensemble import Layout
+from ..sampling.layout import Layout
 
 _NO_SITES = np.empty((0, 0), np.float32)
 STEP_WORK = 1e8  # site updates between two chances to interrupt
@@ -21,7 +21,7 @@ def pairwise_model(couplings: Array) -> sampler.Model:
     dense = np.ascontiguousarray(np.concatenate([earlier, couplings.T]), np.float32)
     none, rows = np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
     return sampler.Model(
-        np.zeros(n), dense, np.zeros(n + 1), np.zeros(0), none, none, none, rows, none, rows
+        np.zeros(n), dense, np.zeros(n + 1), np.zeros(0), none, none, none, none, rows, none, rows
     )
 
 

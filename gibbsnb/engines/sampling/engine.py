@@ -25,7 +25,8 @@ from ...spikes.raster import build
 from ...spikes.windows import Windows
 from ..counting.engine import CountingEngine
 from ..protocol import Estimate
-from .ensemble import Ensemble, Layout, ring_length, starts
+from .ensemble import Ensemble, ring_length, starts
+from .layout import Layout
 
 _GROUPS = 32
 _STEP_WORK = 2e8  # site updates between two chances to interrupt

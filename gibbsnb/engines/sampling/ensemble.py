@@ -4,94 +4,11 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..._support.types import Array
 from ...kernels import bursts, sampler
 from ...kernels.jit import in_threads
-from ...observables.features import Features, Placed
-
-FORBIDDEN = -1000.0  # stands for −∞, which arithmetic on cached fields cannot hold
-
-
-class Layout:
-    """Where each term's coefficient goes among the sampler's arrays.
-
-    Those arrays are views of one flat vector, and `spread` is the matrix from terms to it.
-    On a ring a term counts wherever it lies in its window. On a trial, with ends, it does not: so
-    unless `ring`, only terms that touch the newest bin go into the dense arrays.
-    """
-
-    def __init__(self, features: Features, memory: int, ring: bool = True) -> None:
-        n = self.n_neurons = len(features.neurons)
-        self.memory, self._width = memory, 2 * memory + 1
-        counts_at = n + self._width * n * n
-        places: list[tuple[int, int]] = []
-        general: list[Placed] = []
-        for index, term in enumerate(features.placed):
-            sites, plain = term.spikes, not (term.silences or term.counts)
-            dense = ring or min(term.sites, default=n) < n
-            plain &= dense
-            if plain and len(sites) == 1:
-                places.append((sites[0] % n, index))
-            elif plain and len(sites) == 2:
-                (newer, post), (older, pre) = divmod(sites[0], n), divmod(sites[1], n)
-                places.append((n + ((memory + older - newer) * n + pre) * n + post, index))
-                places.append((n + ((memory - older + newer) * n + post) * n + pre, index))
-            elif dense and not (sites or term.silences) and [len(s) for _, s in term.counts] == [n]:
-                places.append((counts_at + term.counts[0][0], index))
-            else:
-                places.append((counts_at + n + 1 + len(general), index))
-                general.append(term)
-        self._cuts = [n, counts_at, counts_at + n + 1]
-        shape = self._cuts[-1] + len(general), len(features.placed)
-        self.spread = csr_array(
-            (np.ones(len(places)), np.reshape(places, (-1, 2)).astype(int).T), shape
-        )
-        self.multiplicity = self.spread.sum(axis=0)
-        groups = [
-            [
-                (k, s)
-                for k, s in ((len(term.spikes), term.spikes), (0, term.silences), *term.counts)
-                if s
-            ]
-            for term in general
-        ]
-        every = [group for own in groups for group in own]
-        uses = sorted(
-            {
-                (site % n, index, site // n)
-                for index, term in enumerate(general)
-                for site in term.sites
-            }
-        )
-        used = np.array(uses, np.int64).reshape(-1, 3)
-        self._lists = (
-            np.cumsum([0, *map(len, groups)]),
-            np.array([k for k, _ in every], np.int64),
-            np.cumsum([0, *(len(sites) for _, sites in every)]),
-            np.array([divmod(site, n) for _, sites in every for site in sites], np.int64).reshape(
-                -1, 2
-            ),
-            np.searchsorted(used[:, 0], np.arange(n + 1)),
-            used[:, 1:].copy(),
-        )
-        # Whether the moves of `bursts`, and whole paths, apply. Past 1000 neurons they overflow.
-        self.stirs = memory == 1 and not general and n <= 1000
-        # Roughly the cost of a sweep of one bin, in plain site updates.
-        self.cost = n * (1 + 2 * memory) + 4 * len(uses)
-
-    def model(self, values: Array) -> sampler.Model:
-        """The sampler's form of Σ value × term."""
-        flat = self.spread @ np.where(values == -np.inf, FORBIDDEN, values)
-        return sampler.Model(*self.parts(flat), *self._lists)
-
-    def parts(self, flat: Array) -> sampler.Sums:
-        """Views of a flat vector."""
-        fields, couplings, by_count, weights = np.split(flat, self._cuts)
-        return sampler.Sums(
-            fields, couplings.reshape(self._width, len(fields), len(fields)), by_count, weights
-        )
+from .layout import Layout
 
 
 class Readings(NamedTuple):
@@ -145,7 +62,7 @@ class Ensemble:
         fields = np.zeros(n) if reference is None else reference
         bias = np.zeros(n + 1) if bias is None else bias
         # Whole paths are drawn from products of odds, which huge couplings would overflow.
-        gentle = self.layout.stirs and np.abs(model.couplings).max() < 12
+        gentle = self.layout.has_paths and np.abs(model.couplings).max() < 12
         edges = n_chains * np.arange(self.n_groups + 1) // self.n_groups
 
         def advance(start: int, stop: int, paths: bool, passes: Array | None, group: int) -> Array:

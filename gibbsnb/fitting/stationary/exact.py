@@ -18,6 +18,7 @@ from .monte_carlo import Trainer
 
 _MAX_ITERATIONS = 500
 _SAMPLED_START_STEPS = 600
+_SHALLOW_FROM_BITS = 16
 _ADVICE = {
     "iteration limit": "Raise max_iterations.",
     "interrupted": "The model is the best one so far.",
@@ -61,6 +62,10 @@ class Exact(StationaryMethod):
             except KeyboardInterrupt:
                 return interrupted(trainer.latest)
         with one_blas_pool():
+            if self.memory > 1 and self.problem.start is None and limit is None:
+                start, stopped = self._shallow_start(start, bar)
+                if stopped:
+                    return interrupted(start)
             return self._newton(start, _MAX_ITERATIONS if limit is None else limit, bar)
 
     def model(self, coefficients: Array) -> Gibbs:
@@ -72,6 +77,18 @@ class Exact(StationaryMethod):
             table[self._forbidden] = -np.inf
             model = Gibbs._of(DensePotential.of_table(table, features.neurons))
         return model.using("exact") if self.problem.method == "exact" else model
+
+    def _shallow_start(self, start: Array, bar: Progress) -> tuple[Array, bool]:
+        """The optimum of the constraints within two bins, which is cheap and halves the steps."""
+        rows, found = np.flatnonzero(self.features.lags <= 1), start.copy()
+        if not len(rows) or len(self.features.neurons) * (self.memory + 1) < _SHALLOW_FROM_BITS:
+            return start, False
+        family = family_for(self.features.take(rows), 1, True)
+        assert family is not None
+        targets, tolerance = self.data.averages[rows], 1 / self.data.count
+        best = newton.minimise(family, targets, self.ridge, start[rows], tolerance, 100, bar)
+        found[rows] = best.coefficients
+        return found, best.outcome == "interrupted"
 
     def _newton(self, start: Array, limit: int, bar: Progress) -> Optimum:
         family, data, ridge, guess = self._family, self.data, self.ridge, None

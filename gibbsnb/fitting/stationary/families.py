@@ -19,6 +19,8 @@ from ...spikes.raster import build
 from ...spikes.windows import Windows
 from .data import long_run_covariance, require_constraints
 
+_ROUGHNESS = 1e-3  # the error allowed in an eigenvector, over the step that led to it
+
 
 class TableFamily:
     """Each evaluation starts from the last one's eigenvectors, and writes over its tables."""
@@ -68,12 +70,14 @@ class SplitFamily:
         sums.require(n, memory)
         self._features, self._memory = features, memory
         self._solved: Any = None
+        self._coefficients = np.zeros(len(features))
         sites = np.array([(term.spikes * 2)[:2] or (0, 0) for term in features.placed])
         self._index: Any = sites[:, 0] % n, sites[:, 1] % n, np.ptp(sites // n, axis=1)
         self._constant = np.array([not term.spikes for term in features.placed])
         if memory == 2:
             self.precision, self._slack = 1e-3, 1e-7
-            self.wants_sampled_start, self.steps_per_hessian = False, 12
+            self.wants_sampled_start = False
+            self.steps_per_hessian = 8 if n < 8 else 4 if n == 8 else 2
         elif (
             memory and n >= 12
         ):  # evaluations are so dear that sampling for χ, or for a start, pays
@@ -85,12 +89,17 @@ class SplitFamily:
 
     def evaluate(self, coefficients: Array) -> tuple[float, Array]:
         n, weights = len(self._features.neurons), self._features.weights
+        slack = self._slack
+        if self._memory == 2 and self._solved is not None:  # a long step needs only rough vectors
+            slack = np.clip(
+                _ROUGHNESS * np.abs(coefficients - self._coefficients).max(), slack, 1e-3
+            )
         self._coefficients, values = coefficients, weights.T @ coefficients
         couplings = np.zeros((n, n, self._memory + 1))
         np.add.at(couplings, self._index, values * ~self._constant)
         fields = np.diag(couplings[..., 0]).copy()
         couplings[..., 0] += couplings[..., 0].T - 2 * np.diag(fields)
-        self._solved = solved = sums.solve(fields, couplings, self._solved, self._slack)
+        self._solved = solved = sums.solve(fields, couplings, self._solved, slack)
         means = np.where(self._constant, 1.0, np.atleast_3d(solved.pair_moments())[self._index])
         return solved.pressure + values @ self._constant, weights @ means
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from ..._support.progress import Progress
 from ..._support.types import Array
-from ...engines.sampling.ensemble import Layout
+from ...engines.sampling.layout import Layout
 from ...kernels import sampler
 from ...kernels.jit import in_threads, one_blas_pool
 from ...spikes.windows import Windows

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.types import Array
-from ...engines.sampling.ensemble import Ensemble, Layout, ring_length, starts
+from ...engines.sampling.ensemble import Ensemble, ring_length, starts
+from ...engines.sampling.layout import Layout
 from ...kernels import sampler
 from .data import Data
 
