@@ -148,7 +148,8 @@ def _general_field(model: Model, spikes: Array, live: Array, row: int, i: int) -
     """What a spike here adds to the general terms, on the windows that end at a bin."""
     field = 0.0
     for use in range(model.first_use[i], model.first_use[i + 1]):
-        if live[end := row + model.uses[use, 1]]:
+        end = row + model.uses[use, 1]
+        if live[end]:
             silent, firing = entries(model, spikes, use, end, row, i)
             field += model.weights[firing] - model.weights[silent]
     return field

@@ -9,6 +9,7 @@ rejected point is kept, and steps bend to use no more than half of the room left
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,7 +19,9 @@ from scipy.linalg.lapack import spotrf
 
 from .._support.progress import Progress
 from .._support.types import Array
+from .jit import in_threads
 
+_BLOCK = 1280  # rows of a triangular factor
 Solve = Callable[[Array], Array]
 
 
@@ -137,11 +140,33 @@ def precondition(matrix: Array, ridge: float) -> Solve:
             return cho_solve((factor, True), values.astype(np.float32), check_finite=False).astype(
                 float
             )
-        return strsv(factor, strsv(factor, values, lower=True), lower=True, trans=True).astype(
-            float
-        )
+        return _substituted(factor, corners, values.astype(np.float32)).astype(float)
 
+    blocks = [slice(start, start + _BLOCK) for start in range(0, len(factor), _BLOCK)]
+    corners = [(block, np.asfortranarray(factor[block, block])) for block in blocks]
     return solve
+
+
+def _substituted(factor: Array, corners: list[tuple[slice, Array]], x: Array) -> Array:
+    """Solve L Lᵀ y = x in place. Reading L takes the time, so threads share its panels."""
+
+    def forward(block: slice, rows: slice) -> None:
+        x[rows] -= factor[rows, block] @ x[block]
+
+    def backward(block: slice, rows: slice) -> Array:
+        return x[rows] @ factor[rows, block]
+
+    def below(block: slice) -> list[slice]:
+        middle = (block.stop + len(x)) // 2
+        return [slice(block.stop, middle), slice(middle, None)] * (block.stop < len(x))
+
+    for block, corner in corners:
+        x[block] = strsv(corner, x[block], lower=True)
+        in_threads(partial(forward, block), below(block))
+    for block, corner in reversed(corners):
+        rest = x[block] - sum(in_threads(partial(backward, block), below(block)))
+        x[block] = strsv(corner, rest, lower=True, trans=True)
+    return x
 
 
 def _two_loop(gradient: Array, history: list[tuple[Array, Array]], solve: Solve) -> Array:

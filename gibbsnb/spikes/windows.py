@@ -123,9 +123,9 @@ class Windows:
         """Whether a term is 1 in each window."""
         return np.unpackbits(self.indicator(term).view(np.uint8), axis=1).view(bool)[self._filled]
 
-    def coincidences(self, terms: list[Placed]) -> Array:
-        """For each pair of terms, the number of windows in which both are 1."""
-        found = [self.where(term).astype(np.int32) for term in terms]
+    def coincidences(self, terms: list[Placed], stretch: int = 1) -> Array:
+        """For each pair of terms, the sum over stretches of windows of their counts' product."""
+        found = [(self.where(term) // stretch).astype(np.int32) for term in terms]
         starts, rows = np.cumsum([0, *map(len, found)]), np.concatenate(found)
         del found
         by_row = csc_array(
@@ -142,13 +142,18 @@ class Windows:
             result[start:stop, start:stop] += np.tril(result[start:stop, start:stop], -1).T
         return result
 
-    def covariance(self, features: Features) -> Array:
-        """The covariance of the observables within a window, in single precision."""
-        matrix = self.coincidences(features.placed)
+    def covariance(self, features: Features, stretch: int = 1) -> Array:
+        """That of the observables' sums over a short stretch, per window, in single precision."""
+        matrix = self.coincidences(features.placed, stretch)
         matrix /= self.count
-        means = np.diag(matrix).copy()
+        counts = (
+            np.diag(matrix)
+            if stretch == 1
+            else self.totals(features.of_terms()).sum(axis=1) / self.count
+        )
+        means = np.array(counts, np.float32)
         for row, mean in zip(matrix, means, strict=True):
-            row -= mean * means
+            row -= stretch * mean * means
         if features.of_terms() is features:
             return matrix
         return (features.weights @ (features.weights @ matrix).T).astype(np.float32)

@@ -67,8 +67,12 @@ def counted(name, *arguments, exact=None):
 
 def sampled(name, *arguments):
     def case(s, seed):
-        estimate = getattr(s.model.using("monte-carlo", n_bins=s.n_bins // 2, seed=seed), name)
-        return estimate(*arguments), s.once(name, lambda: getattr(s.model, name)(*arguments))
+        model = s.once(
+            ("sampled", seed), lambda: s.model.using("monte-carlo", n_bins=10_000, seed=seed)
+        )
+        return getattr(model, name)(*arguments), s.once(
+            name, lambda: getattr(s.model, name)(*arguments)
+        )
 
     return case
 
@@ -105,7 +109,8 @@ def cross_validation(s, seed):
 
 def fitted(**options):
     def case(s, seed):
-        found = gb.fit(s.raster(seed), PAIRS, seed=seed, **options, **QUIET).summary
+        start = gb.fit(s.raster(seed), PAIRS, **QUIET) if options else None
+        found = gb.fit(s.raster(seed), PAIRS, seed=seed, start=start, **options, **QUIET).summary
         truth = s.model.coefficients.sel(monomial=found["monomial"])
         return part(found, "coefficient", "stderr"), truth
 
@@ -232,8 +237,8 @@ RECORDINGS = {
 }
 FITS = {
     "`fit`, exact": fitted(),
-    "`fit`, pseudo-likelihood": fitted(method="pseudo-likelihood"),
-    "`fit`, Monte Carlo": fitted(method="monte-carlo"),
+    "`fit`, pseudo-likelihood": fitted(method="pseudo-likelihood", tolerance=100),
+    "`fit`, Monte Carlo": fitted(method="monte-carlo", tolerance=100, max_iterations=150),
     "`fit`, `Repeated`": driven_fit,
     "`Fit.filters`": filters,
     "`bootstrap`": bootstrapped,

@@ -27,10 +27,12 @@ from ..counting.engine import CountingEngine
 from ..protocol import Estimate
 from .ensemble import Ensemble, ring_length, starts
 from .layout import Layout
+from .umbrella import flattening
 
 _GROUPS = 32
 _STEP_WORK = 2e8  # site updates between two chances to interrupt
-_SETTLING_WORK, _ANNEALING_WORK = 2e9, 1e9
+_SETTLING_WORK, _ANNEALING_WORK = 1e10, 1e9
+_UMBRELLA_FROM, _UMBRELLA_STEPS = 128, 40  # the sweeps that plain chains get, and the updates
 
 
 class SamplingEngine:
@@ -95,10 +97,11 @@ class SamplingEngine:
             parts = heated._sweep(
                 ensemble, places * spacing, bar, max(1, spacing // 2), energies=True
             )
-        energies = np.concatenate([part.energies[..., 0] for part in parts], axis=1)
-        by_group = (
-            np.square(energies - energies.mean()).reshape(_GROUPS, -1).mean(axis=1) / self._ring
-        )
+        energies, _, spikes = np.concatenate([part.energies for part in parts], axis=1).T
+        weights = np.exp(-ensemble.bias.take(spikes.astype(int), mode="clip"))
+        squares = np.square(energies - np.average(energies, weights=weights)) / self._ring
+        squares += (squares - np.average(squares, weights=weights)) * (weights / weights.mean() - 1)
+        by_group = squares.T.reshape(_GROUPS, -1).mean(axis=1)
         return Estimate(by_group.mean(), by_group.std(ddof=1) / np.sqrt(_GROUPS))
 
     def log_probabilities(self, raster: xr.DataArray) -> tuple[Windows, Array, float]:
@@ -111,7 +114,7 @@ class SamplingEngine:
         )
 
     def sample(self, n_bins: int, n_trials: int, rng: np.random.Generator, show: bool) -> Array:
-        """Snapshots of settled chains. With memory they are joined, and the seams swept smooth."""
+        """Snapshots of settled chains. Rings are joined at silences, or their seams swept."""
         length, n = self._ring, len(self._potential.neurons)
         with Progress("Sampling", show=show) as bar:
             pieces = -(-max(n_bins + 8 * self._potential.memory, length) // length)
@@ -123,15 +126,19 @@ class SamplingEngine:
                 "Ask for fewer or shorter trials.",
             )
             drawn, spacing = self._snapshots(n_trials * pieces, rng, bar)
-            trains = (
-                drawn.swapaxes(0, 1)
-                .reshape(-1, length, n)[: n_trials * pieces]
-                .reshape(n_trials, -1, n)
-            )
-            if self._potential.memory and pieces > 1:
-                ensemble = Ensemble(self._layout, trains, rng, min(n_trials, _GROUPS))
+            rings = drawn.swapaxes(0, 1).reshape(-1, length, n)[: n_trials * pieces]
+            if length == 1 or pieces == 1:
+                return rings.reshape(n_trials, -1, n)[:, :n_bins]
+            if _turn_to_silences(rings, self._potential.memory, rng):
+                trains = rings.reshape(n_trials, -1, n)
+            else:
+                ensemble = Ensemble(
+                    self._layout, rings.reshape(n_trials, -1, n), rng, min(n_trials, _GROUPS)
+                )
                 self._sweep(ensemble, 10 + spacing, bar)
                 trains = ensemble.chains
+        for train in trains:
+            train[:] = np.roll(train, rng.integers(len(train)), axis=0)
         return trains[:, :n_bins]
 
     @cached_property
@@ -183,9 +190,32 @@ class SamplingEngine:
     def _snapshots(self, count: int, rng: np.random.Generator, bar: Progress) -> tuple[Array, int]:
         """At least `count` nearly independent states, as [chain, place, ...], and their spacing."""
         ensemble, spacing = self._settled(rng, bar)
+        if ensemble.bias.any():
+            return self._unbiased(ensemble, -(-count // _GROUPS), spacing, rng, bar), spacing
         places = -(-count // len(ensemble.chains))
         parts = self._sweep(ensemble, places * spacing, bar, spacing, snapshots=True)
         return np.concatenate([part.snapshots for part in parts], axis=1), spacing
+
+    def _unbiased(
+        self, ensemble: Ensemble, count: int, spacing: int, rng: np.random.Generator, bar: Progress
+    ) -> Array:
+        """So many states from each group, each kept with its weight under the umbrella."""
+        kept: list[list[Array]] = [[] for _ in range(_GROUPS)]
+        while min(sum(map(len, own)) for own in kept) < count:
+            states = self._sweep(ensemble, spacing, bar, spacing, snapshots=True)[0].snapshots
+            for own, group in zip(kept, np.split(states[:, 0], _GROUPS), strict=True):
+                weights = np.exp(-ensemble.bias[group.sum(axis=(1, 2), dtype=int)])
+                own.append(group[rng.random(len(group)) < weights])
+        return np.array([np.concatenate(own)[:count] for own in kept])
+
+    def _raise_umbrella(self, ensemble: Ensemble, bar: Progress) -> None:
+        """Learn P(K) and flatten it, in turn. The first half of the chains began silent."""
+        counts = np.zeros_like(ensemble.bias)
+        for _ in range(_UMBRELLA_STEPS):
+            found = ensemble.run(self._model, 32, 4, means=True).counts
+            counts += 0.3 * (found.sum(axis=0) / found.sum() - counts)
+            ensemble.bias = flattening(counts, int(found[: _GROUPS // 2].sum(axis=0).argmax()))
+            bar.advance()
 
     def _settled(self, rng: np.random.Generator, bar: Progress) -> tuple[Ensemble, int]:
         """New chains, burnt in for ever longer, and their autocorrelation time in sweeps."""
@@ -217,7 +247,10 @@ class SamplingEngine:
                     f"per bin, and from dense activity at {rates[1]:.3g}. "
                     "The results may be wrong by more than their errors."
                 )
+                ensemble.bias[:] = 0  # else chains that are stuck would hide under their weights
                 return ensemble, int(np.clip(time, 1, 50))
+            if sweeps == _UMBRELLA_FROM and not self._potential.memory:
+                self._raise_umbrella(ensemble, bar)
             sweeps *= 2
 
     @cached_property
@@ -255,3 +288,14 @@ class SamplingEngine:
             found = ensemble.run(self._model, part[:-1], energies=True, reference=reference)
             logs += (found.energies[..., 0] - found.energies[..., 1]) @ np.diff(part)
         return logs
+
+
+def _turn_to_silences(rings: Array, memory: int, rng: np.random.Generator) -> bool:
+    """Roll each ring to start with D silent bins, if all have some. No window then changes."""
+    busy = rings.any(axis=2)
+    free = ~np.any([np.roll(busy, -lag, axis=1) for lag in range(memory)], axis=0)
+    if not free.any(axis=1).all():
+        return False
+    for ring, start in zip(rings, (free * rng.random(free.shape)).argmax(axis=1), strict=True):
+        ring[:] = np.roll(ring, -start, axis=0)
+    return True

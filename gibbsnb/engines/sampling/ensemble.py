@@ -30,6 +30,7 @@ class Ensemble:
         self.chains = np.array(chains, np.uint8, order="C")
         self._seen = np.zeros(layout.n_neurons + 1)  # spike counts, the later sweeps weighing more
         self._age = 0
+        self.bias = np.zeros(layout.n_neurons + 1)  # an umbrella, for runs that give none
         self._states = rng.integers(2**64, size=len(chains), dtype=np.uint64)
 
     @property
@@ -60,7 +61,7 @@ class Ensemble:
         pictures = np.empty((n_chains, places * snapshots, n_bins, n), np.uint8)
         heights = np.empty((n_chains, places * energies, 3))
         fields = np.zeros(n) if reference is None else reference
-        bias = np.zeros(n + 1) if bias is None else bias
+        bias = self.bias if bias is None else bias
         # Whole paths are drawn from products of odds, which huge couplings would overflow.
         gentle = self.layout.has_paths and np.abs(model.couplings).max() < 12
         edges = n_chains * np.arange(self.n_groups + 1) // self.n_groups

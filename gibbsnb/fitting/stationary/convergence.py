@@ -93,7 +93,7 @@ def judge(
     model, schedule = sampler.model(coefficients), sampler.schedule
     chains = np.concatenate([sampler.chains(kind, schedule.n_chains) for kind in STARTS])
     ensemble = Ensemble(sampler.layout, chains, sampler.rng, len(STARTS) * GROUPS)
-    sweeps = 4 * max(1, min(64, int(5e7 / ensemble.work)))
+    sweeps = schedule.every * int(np.clip(2e8 / ensemble.work / schedule.every, 1, 24))
     for _ in range(-(-int(effort**0.5 * schedule.burn_in) // sweeps)):
         ensemble.run(model, sweeps, bias=sampler.bias)
         bar.advance(0, "checking")
@@ -109,7 +109,9 @@ def judge(
         noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / GROUPS))
         sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
         bar.advance(0, f"checking, rms z {sizes.max():.2f}")
-        if rounds >= most or (rounds >= 4 and noise < max(0.4 * tolerance, sizes.max() / 8)):
+        # z includes the noise, so a model that passes needs less care than one that seems to fail.
+        enough = 0.6 * tolerance if sizes.max() <= 0.9 * tolerance else 0.4 * tolerance
+        if rounds >= most or (rounds >= 4 and noise < max(enough, sizes.max() / 8)):
             break
     if sampler.bias is not None and _differ(weights.reshape(len(STARTS), GROUPS)):
         sampler.bias = None  # chains that are stuck in a dense phase would hide under its weights

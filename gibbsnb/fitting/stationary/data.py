@@ -46,9 +46,14 @@ class Data:
 
     def covariance(self, stretch: int = 64) -> Array:
         """The data's own version of χ, in single precision. With memory it sums over a stretch."""
-        if self.windows.memory == 0:
-            return self.windows.covariance(self.features)
-        return long_run_covariance(self.raster, self.features, self.windows.memory, stretch)
+        features, stretch = self.features, stretch if self.windows.memory else 1
+        # Listing coincidences is quicker than a dense product only if they are few.
+        events = np.abs(self.averages).sum() * stretch
+        if len(features.terms) < 2 * len(features) and (
+            stretch == 1 or 60 * events < len(features)
+        ):
+            return self.windows.covariance(features, stretch)
+        return long_run_covariance(self.raster, features, self.windows.memory, stretch)
 
     def coefficient_errors(
         self, solve: Solve, ridge: float, diagonal: Array | None = None
@@ -135,7 +140,7 @@ def long_run_covariance(
     """The covariance of sums over stretches of bins, per bin, taken a part at a time."""
     matrix, total, count = np.zeros((len(features),) * 2, np.float32), np.zeros(len(features)), 0
     dim = "trial" if raster.sizes.get("trial", 1) >= 8 else "time"
-    n_parts = -(-raster.size // raster.sizes["neuron"] * len(features) // (stretch * 2**23))
+    n_parts = -(-raster.size // raster.sizes["neuron"] * len(features.terms) // (stretch * 2**23))
     for part in np.array_split(
         np.arange(raster.sizes[dim]),
         min(n_parts, max(1, raster.sizes[dim] // (1 if dim == "trial" else 999))),

@@ -6,7 +6,7 @@ bursts make it far stiffer in a few directions than the data are. Now and then a
 from dense activity, so that a spurious dense phase is seen and pushed away.
 
 The work goes in rounds. After each, the averaged model is judged on fresh chains. Without
-memory, later rounds favour the rare, high spike counts and weight them back down, so that chains
+memory, the chains favour the rare, high spike counts and weight them back down, so that chains
 cross to a dense phase and back (umbrella sampling).
 """
 
@@ -15,15 +15,21 @@ import numpy as np
 from ..._support.progress import Progress
 from ..._support.types import Array
 from ...engines.sampling.ensemble import Ensemble
+from ...engines.sampling.umbrella import flattening
 from ...kernels.jit import one_blas_pool
 from ...observables.observable import synchrony
 from ..problem import Problem
 from .base import Optimum
-from .convergence import Curvature, SampledMethod, interrupted, judge
+from .convergence import Curvature, SampledMethod, Verdict, interrupted, judge
 from .data import Data
 from .sampler import GROUPS, Sampler
 
-_ROUNDS = 4
+_ROUNDS = 5
+_UMBRELLA_FROM = 0.2  # of the first round, by when P(K) is roughly right
+_HOPELESS, _PROGRESS = (
+    2.0,
+    0.8,
+)  # a z of so many tolerances, which a round did not cut to this share
 _TRUST = 0.14  # a step of size η moves the model by at most _TRUST² η / 2 nats per bin
 
 
@@ -40,22 +46,38 @@ class MonteCarlo(SampledMethod):
         trainer = Trainer(self.data, np.random.default_rng(self.problem.seed), start)
         n_steps, limit = trainer.schedule.n_steps, self.problem.max_iterations
         left = _ROUNDS * n_steps if limit is None else limit
-        best, round_ = None, int(self.problem.start is not None)
+        best: Verdict | None = None
+        stalled, round_ = False, int(self.problem.start is not None)
         try:
             with one_blas_pool(threaded=False):
                 while best is None or (left > 0 and best.worst > self.tolerance):
                     steps = min(left, n_steps)
                     found = trainer.descend(self.ridge, round_, steps, bar)
                     verdict = judge(trainer, found, bar, self.tolerance, 1 + round_)
+                    stalled = best is not None and verdict.worst > _PROGRESS * best.worst
                     best = verdict if best is None or verdict.worst < best.worst else best
                     left, round_ = left - steps, round_ + 1
+                    if limit is None and stalled and best.worst > _HOPELESS * self.tolerance:
+                        break
         except KeyboardInterrupt:
             return interrupted(trainer.latest if best is None else best.coefficients)
-        advice = (
-            "Go on with start=fit and a larger max_iterations, or use fewer neurons or a smaller "
-            "prior_sd."
-        )
+        advice = _advice(best, self.tolerance, stalled)
         return self.conclude(best, advice, None if self.memory else trainer.curvature(self.ridge))
+
+
+def _advice(verdict: Verdict, tolerance: float, stalled: bool) -> str:
+    """Why a fit failed, and what to try."""
+    if verdict.noise > 0.7 * tolerance:
+        cause = "The model has bursts so rare and long that the chains cannot average over them."
+    elif stalled:
+        cause = "The last round brought no real gain, so more would not help."
+    else:
+        cause = "It was still improving: go on with start=fit and a larger max_iterations."
+    return (
+        f"{cause} If a stimulus or a drift makes these neurons burst together, give it as drive=, "
+        "which also makes the fit far easier. Or use fewer neurons, less memory or a smaller "
+        "prior_sd."
+    )
 
 
 class Trainer(Sampler):
@@ -90,8 +112,8 @@ class Trainer(Sampler):
                 ensemble.chains[renewed] = self.chains("data", len(renewed))
             if step % 100 == 50 and step < probed_until:
                 ensemble.chains[rng.integers(schedule.n_chains)] = self.chains("dense", 1)
-            if round_ and not self.layout.memory and self._counts.any():
-                self.bias = _flattening(self._counts)
+            if not self.layout.memory and step > (0 if round_ else _UMBRELLA_FROM * n_steps):
+                self.bias = flattening(self._counts)
             means, counts = self.measure(ensemble, self.model(h), sweeps)
             self._counts += 0.02 * (counts.sum(axis=0) / counts.sum() - self._counts)
             gradient = data.averages - np.average(means, 0, counts.sum(axis=1)) - ridge * h
@@ -112,15 +134,6 @@ class Trainer(Sampler):
             slope = max(0.0, (fields + couplings.clip(0).sum(axis=(0, 1))).max()) + 5
             h[self._tail] = by_count[most] - slope * np.arange(1, len(self._tail) + 1)
         return h
-
-
-def _flattening(counts: Array) -> Array:
-    """A bias that turns P(K) above its peak into P(K)^0.3, and no less than e^−3 of that peak."""
-    seen = np.flatnonzero(counts)
-    depth = np.interp(np.arange(len(counts)), seen, np.log(counts.max() / counts[seen]))
-    bias = np.maximum(0.7 * depth, depth - 3).clip(max=200)
-    bias[: counts.argmax()] = 0
-    return bias
 
 
 def _unseen_counts(data: Data) -> Array:

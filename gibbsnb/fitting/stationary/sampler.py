@@ -30,10 +30,10 @@ class Schedule(NamedTuple):
         if not layout.memory:
             return cls(
                 n_chains=512,
-                n_steps=400 + 4 * layout.n_neurons,
-                sweeps=(32, 64, 128),
-                every=4,
-                rates=((0.1, 0.01), (0.02, 0.01), (0.02, 0.01)),
+                n_steps=200 + 3 * layout.n_neurons,
+                sweeps=(64, 96, 192),
+                every=8,
+                rates=((0.2, 0.04), (0.03, 0.015), (0.02, 0.01)),
                 burn_in=600,
                 patience=40,
             )
@@ -44,8 +44,8 @@ class Schedule(NamedTuple):
                 sweeps=(1, 1, 2),
                 every=1,
                 rates=((0.06, 0.002), (0.001, 0.0005), (0.0005, 0.0005)),
-                burn_in=150,
-                patience=40,
+                burn_in=100,
+                patience=60,
             )
         # These chains hardly leave or enter a burst, so the data must keep them in proportion.
         return cls(

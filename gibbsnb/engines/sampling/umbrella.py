@@ -1,0 +1,18 @@
+"""Umbrella sampling in the spike count K, for models without memory.
+
+Chains follow e^(H + bias(K)), which fills the valley between a sparse phase and a dense one, so
+that they cross it. Weights of e^−bias(K) undo that.
+"""
+
+import numpy as np
+
+from ..._support.types import Array
+
+
+def flattening(counts: Array, peak: int | None = None) -> Array:
+    """A bias that turns P(K) above its peak into P(K)^0.3, and no less than e^−3 of that peak."""
+    seen = np.flatnonzero(counts)
+    depth = np.interp(np.arange(len(counts)), seen, np.log(counts.max() / counts[seen]))
+    bias = np.maximum(0.7 * depth, depth - 3).clip(max=200)
+    bias[: counts.argmax() if peak is None else peak] = 0
+    return bias
