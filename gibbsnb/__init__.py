@@ -45,6 +45,7 @@ from .networks.lif import LIF, random_weights
 from .networks.result import NetworkFit
 from .observables.families import monomials
 from .observables.observable import Observable, block, spike, synchrony
+from .observables.projections import random_projections
 from .spikes.binning import bin_spikes, rebin
 from .spikes.raster import as_raster
 from .spikes.surrogates import shuffle
@@ -96,6 +97,7 @@ __all__ = [
     "predict_response",
     "preferred_stimulus",
     "random_groups",
+    "random_projections",
     "random_weights",
     "rate_drift",
     "read_raster",

@@ -16,6 +16,7 @@ from .driven import exact
 from .driven.heat_bath import HeatBathEngine
 from .driven.independent import IndependentEngine
 from .driven.simulation import SimulationEngine
+from .population import PopulationEngine, population_fields
 from .protocol import DrivenEngine, PotentialEngine
 from .sampling.engine import SamplingEngine
 from .split import sums
@@ -24,6 +25,7 @@ from .table.engine import TableEngine
 
 METHODS = ("auto", "exact", "monte-carlo")
 SPLIT_FROM_BITS = 21  # below this the table is as fast, and answers everything itself
+POPULATION_FROM = 11  # neurons; a table takes a pass for each of its N² terms
 EXACT_DRIVEN_WORK = 4e9  # a pass of a few seconds
 
 
@@ -61,6 +63,8 @@ def choose(potential: Potential, settings: Settings, splitting: bool = True) -> 
     sampling = partial(SamplingEngine, potential, settings.n_bins, settings.seed)
     if settings.method == "monte-carlo":
         return sampling()
+    if n >= POPULATION_FROM and (fields := population_fields(potential)) is not None:
+        return PopulationEngine(potential.neurons, fields, settings.n_bins, settings.seed)
     if (
         splitting
         and n * (memory + 1) >= SPLIT_FROM_BITS

@@ -5,10 +5,17 @@ from .method import Method
 from .problem import Problem
 from .stationary.exact import Exact
 from .stationary.monte_carlo import MonteCarlo
+from .stationary.population import PopulationCoupling
 from .stationary.pseudo_likelihood import PseudoLikelihood
 
 NAMES = ("auto", "exact", "monte-carlo", "pseudo-likelihood")
-_METHODS: tuple[type[Method], ...] = (Driven, Exact, PseudoLikelihood, MonteCarlo)
+_METHODS: tuple[type[Method], ...] = (
+    Driven,
+    PopulationCoupling,
+    Exact,
+    PseudoLikelihood,
+    MonteCarlo,
+)
 
 
 def choose(problem: Problem) -> Method:

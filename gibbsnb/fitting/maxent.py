@@ -59,13 +59,17 @@ def fit(
         - "pairwise": Ising, and every delayed pair up to `memory`;
         - "triplet": every monomial up to degree 3;
         - "k-pairwise": pairwise, and the probability that K neurons fire together;
-        - "full": every monomial, so any Markov chain with this memory.
+        - "full": every monomial, so any Markov chain with this memory;
+        - "linear-coupling": rates, P(K), and each neuron's mean of K ω, for K spikes in a bin;
+        - "complete-coupling": each neuron's probability of firing together with each K.
+
+        The last two are exact at any N. `random_projections` gives a list.
     memory
         D, in bins. A list of observables brings its own, if that is longer.
     method
-        - "auto": exact if N(D+1) ≤ 26, for Ising to N = 33, and for pairwise with memory 1 to
-          N = 14; else Monte Carlo. `Fit.method` says which;
-        - "exact": those last two go on to 36 and 16;
+        - "auto": exact if N(D+1) ≤ 26, for Ising to N = 33, and for pairwise to N = 14 with
+          memory 1 or N = 10 with memory 2; else Monte Carlo. `Fit.method` says which;
+        - "exact": those last three go on to 36, 16 and 12;
         - "monte-carlo";
         - "pseudo-likelihood": quick, but it matches the averages only if the model is right.
     prior_sd

@@ -105,8 +105,8 @@ class Gibbs(Fluctuating):
         ----------
         method
             "auto" is exact where it can be, and else Monte Carlo. "exact" goes further than that,
-            at a cost: to 36 neurons for Ising, and 16 for pairwise with memory 1. "monte-carlo"
-            always samples.
+            at a cost: to 36 neurons for Ising, and for pairwise to 16 with memory 1 and 12 with
+            memory 2. "monte-carlo" always samples.
         n_bins, seed
             The size and the seed of the sample behind Monte Carlo results. Their `stderr` falls
             as 1/√n_bins.
@@ -115,7 +115,7 @@ class Gibbs(Fluctuating):
 
     @property
     def engine(self) -> str:
-        """What computes this measure: "table", "split-sum" or "monte-carlo"."""
+        """What computes this measure: "table", "split-sum", "population" or "monte-carlo"."""
         return self._engine.name
 
     @property

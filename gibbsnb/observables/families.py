@@ -12,8 +12,9 @@ from .._support.types import Array, Label
 from .observable import Observable, of_term, synchrony
 from .terms import Term, event_label, label_order
 
-FAMILIES = ("independent", "ising", "pairwise", "triplet", "k-pairwise", "full")
-MEMORYLESS = ("independent", "ising")
+POPULATION = ("linear-coupling", "complete-coupling")
+FAMILIES = ("independent", "ising", "pairwise", "triplet", "k-pairwise", "full", *POPULATION)
+MEMORYLESS = ("independent", "ising", *POPULATION)
 BYTES_PER_TERM = 1500
 
 
@@ -73,6 +74,8 @@ def pair_labels(neurons: Sequence[Label], post: Array, pre: Array, lag: Array) -
 
 def size(name: str, n_neurons: int, memory: int) -> int:
     """The length of `family`, without listing it."""
+    if name in POPULATION:
+        return n_neurons * (3 if name == "linear-coupling" else n_neurons)
     counts = max(0, n_neurons - 2) if name == "k-pairwise" else 0
     return count_monomials(n_neurons, _degree(name, n_neurons, memory), memory) + counts
 
@@ -82,7 +85,7 @@ def _degree(name: str, n_neurons: int, memory: int) -> int:
 
 
 def family(name: str, neurons: tuple[Label, ...], memory: int) -> list[Observable]:
-    """The constraints of a named family."""
+    """The constraints of a named family of monomials."""
     constraints = monomials(neurons, _degree(name, len(neurons), memory), memory)
     if name == "k-pairwise":
         # The probabilities of 0, 1 and 2 spikes follow from the rates, the pairs and the rest.

@@ -13,6 +13,8 @@ from .._support.types import Array, Label
 from .observable import Observable, of_term, terms_of
 from .terms import Term
 
+_MOST_SILENCES, _MANY = 12, 32
+
 
 class Placed(NamedTuple):
     """A term over sites, where site = lag·N + position."""
@@ -24,6 +26,11 @@ class Placed(NamedTuple):
     @property
     def sites(self) -> Iterator[int]:
         return chain(self.spikes, self.silences, *(sites for _, sites in self.counts))
+
+    @property
+    def oldest(self) -> int:
+        """Its greatest site, or 0."""
+        return max((0, *self.spikes[-1:], *self.silences[-1:], *(s[-1] for _, s in self.counts)))
 
 
 class Features:
@@ -42,10 +49,13 @@ class Features:
             raise ValueError("An observable has an infinite coefficient: only a potential may.")
         self.terms = list(index)
         self.weights = csr_array((weights, columns, starts), (len(self), len(index)), dtype=float)
-        named = {neuron: None for term in self.terms for neuron, _ in term.events}
+        distinct = dict.fromkeys(term.events for term in self.terms)
+        named = {neuron: None for events in distinct for neuron, _ in events}
+        self._counted: dict[tuple[frozenset[Label], int], tuple[int, ...]] = {}
         self._position = dict(zip(named, checks.positions(named, neurons), strict=True))
         self.placed = [self._place(term) for term in self.terms]
         self._masks: dict[int, Array] = {}
+        self._polynomials: dict[int, tuple[Array, csr_array]] = {}
         self.memory = int(self.term_lags.max(initial=0))
 
     def __len__(self) -> int:
@@ -54,7 +64,7 @@ class Features:
     @cached_property
     def term_lags(self) -> Array:
         """The lag of each term's oldest event."""
-        oldest = [max(term.sites, default=0) for term in self.placed]
+        oldest = [term.oldest for term in self.placed]
         return np.array(oldest, dtype=np.int64) // len(self.neurons)
 
     @cached_property
@@ -112,12 +122,44 @@ class Features:
             self._masks[memory] = np.array(masks, dtype=np.int64)
         return self._masks[memory]
 
+    def polynomials(self, memory: int) -> tuple[Array, csr_array]:
+        """Which terms with silences to multiply out, and the result, as [term, block index].
+
+        For many small ones that is far quicker than a pass over the table for each.
+        """
+        if memory not in self._polynomials:
+            n, columns, signs, starts = len(self.neurons), [], [], [0]
+            chosen = np.array(
+                [0 < len(t.silences) <= _MOST_SILENCES and not t.counts for t in self.placed], bool
+            ) & (self.term_lags <= memory)
+            chosen &= chosen.sum() >= _MANY
+            for term, wanted in zip(self.placed, chosen, strict=True):
+                spikes, silences = (
+                    [1 << ((memory - site // n) * n + site % n) for site in sites]
+                    for sites in term[:2]
+                )
+                masks, sign = [sum(spikes)] * int(wanted), [1] * int(wanted)
+                for bit in silences:
+                    masks, sign = masks + [m | bit for m in masks], sign + [-s for s in sign]
+                columns += masks
+                signs += sign
+                starts.append(len(columns))
+            shape = len(self.terms), 2 ** (n * (memory + 1))
+            self._polynomials[memory] = (
+                chosen,
+                csr_array((signs, columns, starts), shape, dtype=float),
+            )
+        return self._polynomials[memory]
+
     def _place(self, term: Term) -> Placed:
         def sites(events: Any) -> tuple[int, ...]:
             n = len(self.neurons)
             return tuple(sorted(lag * n + self._position[neuron] for neuron, lag in events))
 
-        counts = sorted((c.k, sites((k, c.lag) for k in c.neurons)) for c in term.counts)
+        for _, neurons, lag in term.counts:
+            if (neurons, lag) not in self._counted:
+                self._counted[neurons, lag] = sites((neuron, lag) for neuron in neurons)
+        counts = sorted((k, self._counted[neurons, lag]) for k, neurons, lag in term.counts)
         return Placed(sites(term.spikes), sites(term.silences), tuple(counts))
 
     def _greatest(self, by_term: Array) -> Array:

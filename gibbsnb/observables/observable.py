@@ -32,14 +32,14 @@ class Observable:
     True
     """
 
-    __slots__ = ("_key", "_terms")
+    __slots__ = ("_key", "_name", "_terms")
     __array_ufunc__ = None  # so that NumPy scalars defer to the operators below
 
-    def __init__(self, terms: dict[Term, float]) -> None:
+    def __init__(self, terms: dict[Term, float], name: str = "") -> None:
         # Other terms stay at weight 0, so that `h * f` keeps its neurons and memory at h = 0.
         if terms.get(_ONE) == 0:
             del terms[_ONE]
-        self._terms = terms
+        self._terms, self._name = terms, name
         self._key: tuple[int, ...] | None = None
 
     @property
@@ -56,7 +56,7 @@ class Observable:
     @property
     def label(self) -> str:
         """Its name along a `monomial` dimension, such as ``3(t)*7(t-1)``."""
-        return _written(self._terms.items())
+        return self._name or _written(self._terms.items())
 
     def delayed(self, lag: int) -> "Observable":
         """The same function, `lag` bins earlier."""
@@ -108,7 +108,7 @@ class Observable:
     def __str__(self) -> str:
         shown = [item for item, _ in zip(self._terms.items(), range(6), strict=False)]
         hidden = len(self._terms) - len(shown)
-        return _written(shown) + (f" + {hidden} more terms" if hidden else "")
+        return self._name or _written(shown) + (f" + {hidden} more terms" if hidden else "")
 
     def __repr__(self) -> str:
         return f"Observable({self})"

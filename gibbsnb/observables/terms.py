@@ -5,7 +5,6 @@ with n silent entries would take 2^n monomials, and could not carry a coefficien
 """
 
 import hashlib
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,8 +38,11 @@ class Term(NamedTuple):
         """Every neuron and lag that the term looks at."""
         if self.is_monomial:
             return self.spikes
-        counted = {(neuron, count.lag) for count in self.counts for neuron in count.neurons}
-        return self.spikes | self.silences | counted
+        found = self.spikes | self.silences
+        for count in self.counts:
+            counted = _counted_events(count.neurons, count.lag)
+            found = counted if found <= counted else found | counted
+        return found
 
     def times(self, other: "Term") -> "Term | None":
         """The product, or None if the two exclude each other."""
@@ -126,7 +128,13 @@ def _time(lag: int) -> str:
     return f"(t-{lag})" if lag else "(t)"
 
 
-def _group(neurons: Iterable[Label]) -> str:
+@lru_cache(maxsize=64)
+def _counted_events(neurons: frozenset[Label], lag: int) -> frozenset[Event]:
+    return frozenset((neuron, lag) for neuron in neurons)
+
+
+@lru_cache(maxsize=64)
+def _group(neurons: frozenset[Label]) -> str:
     names = sorted(neurons, key=label_order)
     first = names[0]
     if (

@@ -60,6 +60,12 @@ def tabulate(features: Features, weights: Array, memory: int, out: Array | None 
     table = np.empty(2 ** (n_neurons * (memory + 1))) if out is None else out
     table.fill(0.0)
     table[masks[summed]] = weights[summed]
+    if not summed.all():
+        expanded, polynomials = features.polynomials(memory)
+        rows = np.flatnonzero(expanded & np.isfinite(weights))
+        parts = polynomials[rows].tocoo()
+        np.add.at(table, parts.col, parts.data * weights[rows][parts.row])
+        summed[rows] = True
     subsets.subset_sums(table)
     for index in np.flatnonzero(~summed):
         where = indicator(features.placed[index], n_neurons, memory)
@@ -70,11 +76,14 @@ def tabulate(features: Features, weights: Array, memory: int, out: Array | None 
 def integrate(table: Array, features: Features, terms: Array, memory: int) -> Array:
     """Σ table × term, for the chosen terms, which must fit in a window. Overwrites the table."""
     n_neurons, masks = len(features.neurons), features.masks(memory)[terms]
-    result = np.empty(len(terms))
-    for row in np.flatnonzero(masks < 0):
+    result, (expanded, polynomials) = np.empty(len(terms)), features.polynomials(memory)
+    expanded = expanded[terms]
+    for row in np.flatnonzero((masks < 0) & ~expanded):
         result[row] = table.sum(where=indicator(features.placed[terms[row]], n_neurons, memory))
-    if (masks >= 0).any():
-        result[masks >= 0] = subsets.superset_sums(table)[masks[masks >= 0]]
+    if (masks >= 0).any() or expanded.any():
+        moments = subsets.superset_sums(table)
+        result[masks >= 0] = moments[masks[masks >= 0]]
+        result[expanded] = polynomials[terms[expanded]] @ moments
     return result
 
 

@@ -54,6 +54,8 @@ def susceptibility(chain: Chain, features: Features) -> Array:
     """χ, for observables of any range."""
     if features.memory > chain.memory:
         return _beyond_the_window(chain, features)
+    if features.polynomials(chain.memory)[0].any():
+        return _by_observable(chain, features)
     means, chi = _same_window(chain, features)
     if chain.memory:
         later = _later_windows(chain, features, means)
@@ -71,6 +73,27 @@ def variance(chain: Chain, table: Array) -> float:
         centred.reshape(chain.n_states, -1)[...] += psi[:, None]
         centred.reshape(-1, chain.n_states)[...] -= psi
     return chain.average(np.square(centred, out=centred))
+
+
+def _by_observable(chain: Chain, features: Features) -> Array:
+    """The same from each observable's own table, which is quicker if it has many terms."""
+    law, size, every = (
+        chain.blocks(chain.memory + 1),
+        chain.n_states,
+        np.arange(len(features.terms)),
+    )
+    chi, with_last, given_first = [], [], []
+    for row in track(range(len(features)), "Susceptibility"):
+        table = tables.tabulate(features, features.weights[[row]].toarray()[0], chain.memory)
+        table -= law @ table
+        given_first.append((chain.transitions * table).reshape(-1, size).sum(axis=0))
+        table *= law
+        with_last.append(table.reshape(size, -1).sum(axis=1))
+        chi.append(features.weights @ tables.integrate(table, features, every, chain.memory))
+    half = np.array(chi) / 2
+    if chain.memory:
+        half += np.array(with_last) @ _solve(chain, chain.poisson(), np.transpose(given_first))
+    return half + half.T
 
 
 def _same_window(chain: Chain, features: Features) -> tuple[Array, Array]:

@@ -36,7 +36,9 @@ class TableFamily:
         self._table: Array | None = None
         n_neurons = len(features.neurons)
         # Roughly what χ costs, in evaluations.
-        if memory == 0:
+        if features.polynomials(memory)[0].any():
+            self.steps_per_hessian = len(features) // (1 + 10 * memory) + 1
+        elif memory == 0:
             self.steps_per_hessian = 1 + int((~features.is_monomial).sum()) // 4
         elif n_neurons * memory <= 10:
             self.steps_per_hessian = 1 if n_neurons * memory <= 8 else 3
