@@ -128,27 +128,19 @@ class Features:
         For many small ones that is far quicker than a pass over the table for each.
         """
         if memory not in self._polynomials:
-            n, columns, signs, starts = len(self.neurons), [], [], [0]
-            chosen = np.array(
-                [0 < len(t.silences) <= _MOST_SILENCES and not t.counts for t in self.placed], bool
-            ) & (self.term_lags <= memory)
+            n, chosen = len(self.neurons), ~self.is_monomial & (self.term_lags <= memory)
+            for index in np.flatnonzero(chosen):
+                term = self.placed[index]
+                chosen[index] = not term.counts and len(term.silences) <= _MOST_SILENCES
             chosen &= chosen.sum() >= _MANY
-            for term, wanted in zip(self.placed, chosen, strict=True):
-                spikes, silences = (
-                    [1 << ((memory - site // n) * n + site % n) for site in sites]
-                    for sites in term[:2]
-                )
-                masks, sign = [sum(spikes)] * int(wanted), [1] * int(wanted)
-                for bit in silences:
-                    masks, sign = masks + [m | bit for m in masks], sign + [-s for s in sign]
-                columns += masks
-                signs += sign
-                starts.append(len(columns))
+            entries = [
+                (sign, index, mask)
+                for index in np.flatnonzero(chosen)
+                for mask, sign in _multiplied_out(self.placed[index], n, memory)
+            ]
+            signs, rows, masks = np.array(entries, np.int64).reshape(-1, 3).T
             shape = len(self.terms), 2 ** (n * (memory + 1))
-            self._polynomials[memory] = (
-                chosen,
-                csr_array((signs, columns, starts), shape, dtype=float),
-            )
+            self._polynomials[memory] = chosen, csr_array((signs, (rows, masks)), shape, float)
         return self._polynomials[memory]
 
     def _place(self, term: Term) -> Placed:
@@ -167,6 +159,15 @@ class Features:
         rows = np.repeat(np.arange(len(self)), np.diff(self.weights.indptr))
         np.maximum.at(result, rows, by_term[self.weights.indices])
         return result
+
+
+def _multiplied_out(term: Placed, n: int, memory: int) -> list[tuple[int, int]]:
+    """Its monomials as block indices, each with its sign."""
+    spikes, silences = ([1 << ((memory - s // n) * n + s % n) for s in sites] for sites in term[:2])
+    found = [(sum(spikes), 1)]
+    for bit in silences:
+        found += [(mask | bit, -sign) for mask, sign in found]
+    return found
 
 
 def monomial_coords(degrees: Array, lags: Array) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numba
@@ -59,9 +60,13 @@ def adabmdca(spikes, rate, n_chains, n_sweeps):
         folder, rows = Path(name), ("".join(row) for row in np.array(["A", "B"])[patterns])
         (folder / "data.fasta").write_text("".join(f">{k}\n{row}\n" for k, row in enumerate(rows)))
         np.savetxt(folder / "counts.txt", counts)
-        flags = f"train -d data.fasta -o out --model bmDCA --alphabet AB --weights counts.txt --target {TARGET} --device cpu --lr {rate} --nchains {n_chains} --sampler gibbs --nsweeps {n_sweeps} --checkpoint-interval 50 --no-progress"
+        flags = (
+            "train -d data.fasta -o out --model bmDCA --alphabet AB --weights counts.txt "
+            f"--target {TARGET} --device cpu --lr {rate} --nchains {n_chains} --sampler gibbs "
+            f"--nsweeps {n_sweeps} --checkpoint-interval 50 --no-progress"
+        )
         start, silent = time.time(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        try:
+        with suppress(subprocess.TimeoutExpired):
             subprocess.run(
                 [os.environ["ADABMDCA"], *flags.split()],
                 cwd=folder,
@@ -69,8 +74,6 @@ def adabmdca(spikes, rate, n_chains, n_sweeps):
                 check=True,
                 **silent,
             )
-        except subprocess.TimeoutExpired:
-            pass
         if (saved := next(folder.glob("out/*params*"), None)) is None:
             return None
         return saved.stat().st_mtime - start, *as_ising(saved.read_text(), spikes.shape[1])

@@ -17,10 +17,10 @@ from tests.benchmarks.tools import elsewhere, ratio, salamander, seconds
 
 def fits(*jobs):
     salamander()
-    for family, n, memory, aim in jobs:
-        run = elsewhere("one_fit", family, n, memory)
+    for family, n, memory, aim, *flags in jobs:
+        run = elsewhere("one_fit", family, n, memory, *flags)
         measured = f"{run['seconds']:.0f} s, {run['bytes'] / 1e9:.2f} GB. {run['message']}"
-        yield f"Salamander, {family}, N = {n}, D = {memory}", measured, aim
+        yield ", ".join([family, f"N = {n}", f"D = {memory}", *flags]), measured, aim
 
 
 def bench_exact():
@@ -28,20 +28,50 @@ def bench_exact():
 
 
 def bench_memoryless():
-    sizes = {40: "10 s", 100: "60 s", 160: "5 min"}
+    sizes = {40: "10 s", 100: "60 s", 160: "90 s"}
     yield from fits(
         *((f, n, 0, f"{aim}, z ≤ 1") for n, aim in sizes.items() for f in ("ising", "k-pairwise"))
     )
 
 
+def bench_memory_two():
+    raster = salamander()
+    with warnings.catch_warnings(action="ignore"):
+        deep, wide = (
+            seconds(lambda n=n, d=d: gb.fit(raster[..., :n], memory=d, progress=False), 2)
+            for n, d in ((7, 2), (10, 1))
+        )
+    yield "Exact (7, 2) over (10, 1)", f"{deep / wide:.1f} ({deep:.2g} s)", "4"
+    matrix, (a, out) = split.Skipping(np.zeros((10, 10))), np.ones((2, 1024, 1024))
+    step = seconds(lambda: split._balanced(matrix, a.ravel(), a.ravel(), out.ravel()), 15)
+    bare = seconds(lambda: np.matmul(a, matrix.weights, out=out), 15)
+    yield "A step at (10, 2), over its matrix product", f"{step / bare:.2f}", "1.5"
+    yield from fits(("pairwise", 8, 2, "12 s"), ("pairwise", 10, 2, "3 min, 2 GB"))
+
+
+def bench_population():
+    yield from fits(*((f"{kind}-coupling", 160, 0, "10 s") for kind in ("linear", "complete")))
+
+
 def bench_with_memory():
-    yield from fits(("pairwise", 40, 1, "5 min, z ≤ 1.5"))
+    yield from fits(("pairwise", 40, 1, "60 s, z ≤ 1.5; 8 s", "sample"))
 
 
-def coniii(solver, raster):
+def bench_deep():
+    aim = "5 min, z ≤ 1.5"
+    yield from fits(
+        ("pairwise", 10, 2, aim, "monte-carlo", "exactly"),
+        ("pairwise", 16, 2, aim, "hippocampus"),
+        ("pairwise", 15, 2, aim, "kilosort"),
+        ("pairwise", 20, 2, aim),
+        ("triplet", 20, 0, "5 min, z ≤ 1", "monte-carlo"),
+    )
+
+
+def coniii(raster):
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder) / "spikes.npy", raster.values)
-        return elsewhere("peer_coniii", solver, file, python="CONIII_PYTHON")
+        return elsewhere("peer_coniii", file, python="CONIII_PYTHON")
 
 
 def misfit(model, raster):
@@ -54,30 +84,21 @@ def misfit(model, raster):
     )
 
 
-def bench_coniii():
-    spikes = salamander().values.reshape(-1, 160)[:100_000]
-    for solver, n, target in (("exact", 12, 200), ("pseudo", 40, 20)):
-        raster = gb.as_raster(spikes[:, :n])
-        peer = coniii(solver, raster)
-        spins = np.array(peer["spins"])
-        terms = zip(
-            spins,
-            [(i,) for i in range(n)] + list(zip(*np.triu_indices(n, 1), strict=True)),
-            strict=True,
-        )
-        theirs = gb.Gibbs(
-            sum(h * np.prod([2 * gb.spike(k) - 1 for k in sites]) for h, sites in terms)
-        )
-        with warnings.catch_warnings(action="ignore"):
-            ours = seconds(lambda r=raster: gb.fit(r, "ising", seed=0))
-            errors = [
-                misfit(model, raster) for model in (gb.fit(raster, "ising", seed=0).model, theirs)
-            ]
-        name = (
-            f"Ising, N = {n}, against ConIII's {solver} fit (rms z {errors[0]:.2g} against "
-            f"{errors[1]:.2g})"
-        )
-        yield ratio(name, ours, peer["seconds"], target)
+def bench_coniii(n=9):
+    """On simulated cells that fire often enough for its exact solver to converge."""
+    rng = np.random.default_rng(0)
+    couplings = np.triu(rng.normal(0, 0.3, (n, n)), 1)
+    raster = gb.Gibbs.ising(rng.normal(-1, 0.3, n), couplings + couplings.T).sample(100_000, seed=0)
+    peer = coniii(raster)
+    sites = [(i,) for i in range(n)] + list(zip(*np.triu_indices(n, 1), strict=True))
+    terms = zip(peer["spins"], sites, strict=True)
+    theirs = gb.Gibbs(sum(h * np.prod([2 * gb.spike(k) - 1 for k in own]) for h, own in terms))
+    errors = [misfit(model, raster) for model in (gb.fit(raster).model, theirs)]
+    name = f"Ising, N = {n}, against ConIII (rms z {errors[0]:.2g} against {errors[1]:.2g})"
+    if max(errors) > 0.1:
+        yield name, "no ratio: a fit failed", ""
+    else:
+        yield ratio(name, seconds(lambda: gb.fit(raster)), peer["seconds"], 20)
 
 
 def bench_split_sums():

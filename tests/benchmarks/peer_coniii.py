@@ -1,4 +1,4 @@
-"""Runs in ConIII's own environment: `peer_coniii SOLVER FILE.npy` prints its seconds and result."""
+"""Runs in ConIII's own environment: `peer_coniii FILE.npy` prints its seconds and result."""
 
 import json
 import sys
@@ -7,10 +7,7 @@ import time
 import numpy as np
 from coniii import solvers
 
-spins = 2 * np.load(sys.argv[2]).astype(int) - 1
+spins = 2 * np.load(sys.argv[1]).astype(int) - 1
 start = time.perf_counter()
-if sys.argv[1] == "exact":
-    result = solvers.Enumerate(spins).solve(scipy_solver_kwargs={"method": "hybr"})
-else:
-    result = solvers.Pseudo(spins).solve()
+result = solvers.Enumerate(spins).solve(scipy_solver_kwargs={"method": "hybr"})
 print(json.dumps({"seconds": time.perf_counter() - start, "spins": np.ravel(result).tolist()}))

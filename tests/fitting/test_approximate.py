@@ -8,7 +8,8 @@ from gibbsnb.fitting.stationary.convergence import judge
 from gibbsnb.fitting.stationary.data import Data
 from gibbsnb.fitting.stationary.monte_carlo import Trainer
 from gibbsnb.fitting.stationary.sampler import Sampler
-from tests.checks import close
+from gibbsnb.kernels.newton import precondition
+from tests.checks import close, within_errors
 
 
 @pytest.fixture(scope="module")
@@ -65,12 +66,58 @@ def test_ten_cells_firing_together_in_a_group_of_40(salamander):
     close(ratios["k-pairwise"], 1, 0.15)
 
 
-def test_a_seed_gives_the_same_fit_on_one_thread_and_two(small, monkeypatch):
-    fits = []
+@pytest.mark.filterwarnings("ignore:In this raster")
+@pytest.mark.parametrize("memory", [0, 2])
+def test_a_seed_gives_the_same_fit_on_one_thread_and_two(small, monkeypatch, memory):
+    monkeypatch.setattr("gibbsnb.kernels.newton._BLOCK", 4)  # so that threads share the solve
+    fits, options = [], {"seed": 3, "max_iterations": 40, "tolerance": 100}
     for threads in "12":
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
-        fits.append(gb.fit(small, method="monte-carlo", seed=3).summary)
+        fits.append(gb.fit(small, "pairwise", memory, "monte-carlo", **options).summary)
     xr.testing.assert_identical(*fits)
+
+
+def test_a_large_factor_is_solved_in_panels(monkeypatch):
+    monkeypatch.setattr("gibbsnb.kernels.newton._BLOCK", 7)
+    rng = np.random.default_rng(0)
+    matrix, values = np.cov(rng.normal(size=(30, 200))), rng.normal(size=30)
+    loaded = matrix + np.diag(1e-3 * np.diag(matrix) + 0.1)
+    close(
+        precondition(matrix.astype(np.float32), 0.1)(values), np.linalg.solve(loaded, values), 1e-5
+    )
+
+
+def test_a_fit_that_stalls_stops_early_and_says_what_to_try(small, monkeypatch):
+    rounds, descend = [], Trainer.descend
+
+    def without_steps(trainer, ridge, round_, _, bar):
+        rounds.append(round_)
+        return descend(trainer, ridge, round_, 0, bar)
+
+    monkeypatch.setattr(Trainer, "descend", without_steps)
+    with pytest.warns(UserWarning, match="no real gain.*drive="):
+        assert not gb.fit(small, method="monte-carlo", seed=0).converged
+    assert rounds == [0, 1]
+
+
+def test_queries_cross_to_a_dense_phase_under_the_umbrella():
+    """The phases have equal weight, and between them P(K) is e^−9 of theirs."""
+    exact = gb.Gibbs.ising(np.full(24, -3.68), 0.32)
+    sampled = exact.using("monte-carlo", n_bins=50_000)
+    within_errors(sampled.rates(), exact.rates())
+    within_errors(sampled.heat_capacity(1.0), exact.heat_capacity(1.0))
+    assert sampled.rates()["stderr"].max() < 0.02
+    close(sampled.sample(20_000, seed=0).mean(), 0.5, 0.05)
+
+
+@pytest.mark.parametrize("field", [-2.5, 3.0])
+def test_a_sample_with_memory_2_has_no_seams(field):
+    """Rings are joined at silences if they have any, and else swept."""
+    couplings = np.stack([np.zeros((3, 3)), 0.4 - np.eye(3), 1.2 * np.eye(3)], axis=-1)
+    exact, items = gb.Gibbs.ising(np.full(3, field), couplings), gb.monomials(range(3), 2, 3)
+    raster = exact.using("monte-carlo").sample(600, 100, seed=0)
+    within_errors(gb.Empirical(raster).mean(items), exact.mean(items))
+    close(raster[:, 0].mean(), exact.rates().mean(), 0.12)
 
 
 def test_an_interrupted_fit_is_kept_and_resumed(small, monkeypatch):
