@@ -233,7 +233,7 @@ class Network(ABC):
         )
         windows = Windows(raster, skip)
         full = self._bin_logs(raster.values[None], NO_INPUT)[0, skip:]
-        warn_of_few_joint_bursts(windows)
+        warn_of_few_joint_bursts(windows, "Raise n_bins.")
         losses = [
             mapping.divergence(self._history_logs, windows, full, depth)
             for depth in track(depths, "Truncating", progress)

@@ -15,7 +15,8 @@ _BURSTING = 3  # events to a burst
 _ENOUGH_BURSTS = 60
 _ENOUGH_JOINT_BURSTS = 50
 _SCARCE = 20  # events, which are too few to show whether they burst
-_ADVICE = "So standard errors are unreliable, most often too small. A longer recording mends that."
+_UNRELIABLE = "So standard errors are unreliable, and most often too small."
+_ADVICE = "Use a longer recording."
 
 
 def warn_of_few_bursts(windows: Windows, features: Features, enough: int = _ENOUGH_BURSTS) -> None:
@@ -28,13 +29,13 @@ def warn_of_few_bursts(windows: Windows, features: Features, enough: int = _ENOU
         count = (events[few] / size[few]).min()
         warn(
             f"The events of {listing(terms.labels[few], 4)} come in few bursts, about {count:.0f}. "
-            f"{_ADVICE}"
+            f"{_UNRELIABLE} {_ADVICE}"
         )
     elif enough > _ENOUGH_BURSTS or (events < _SCARCE).any():
         warn_of_few_joint_bursts(windows)
 
 
-def warn_of_few_joint_bursts(windows: Windows) -> None:
+def warn_of_few_joint_bursts(windows: Windows, advice: str = _ADVICE) -> None:
     """For what depends on all the neurons: in how many separate bursts do their spikes meet?"""
     counts = windows.spikes.sum(axis=1, dtype=np.int32)
     now, before = (counts[windows.ends - lag].astype(float) for lag in (0, 1))
@@ -42,7 +43,7 @@ def warn_of_few_joint_bursts(windows: Windows) -> None:
     if meetings**2 < _ENOUGH_JOINT_BURSTS * error**2 and _clustered(now, before):
         warn(
             f"The neurons fire together in few bursts, about {(meetings / error) ** 2:.0f}. "
-            f"{_ADVICE}"
+            f"{_UNRELIABLE} {advice}"
         )
 
 

@@ -23,6 +23,7 @@ from ...potentials.potential import Potential
 from ...potentials.sparse import SparsePotential
 from ...spikes.raster import build
 from ...spikes.windows import Windows
+from ..counting.bursts import warn_of_few_joint_bursts
 from ..counting.engine import CountingEngine
 from ..protocol import Estimate
 from .ensemble import Ensemble, ring_length, starts
@@ -174,7 +175,10 @@ class SamplingEngine:
         if length == 1:  # neighbours in time come from different chains, and so are independent
             drawn = drawn.reshape(_GROUPS, -1, drawn.shape[1], n).swapaxes(1, 2)
         trials = drawn.reshape(_GROUPS, -1, n) if length == 1 else drawn.reshape(-1, length, n)
-        return CountingEngine(build(trials, self._potential.neurons), _GROUPS)
+        counting = CountingEngine(build(trials, self._potential.neurons), _GROUPS)
+        if length > 1:
+            warn_of_few_joint_bursts(counting.windows(0), "Raise n_bins, with model.using.")
+        return counting
 
     def _sweep(
         self, ensemble: Ensemble, count: int, bar: Progress, every: int = 0, **wanted: Any
@@ -210,11 +214,12 @@ class SamplingEngine:
 
     def _raise_umbrella(self, ensemble: Ensemble, bar: Progress) -> None:
         """Learn P(K) and flatten it, in turn. The first half of the chains began silent."""
-        counts = np.zeros_like(ensemble.bias)
+        counts, peak = np.zeros_like(ensemble.bias), len(ensemble.bias)
         for _ in range(_UMBRELLA_STEPS):
             found = ensemble.run(self._model, 32, 4, means=True).counts
             counts += 0.3 * (found.sum(axis=0) / found.sum() - counts)
-            ensemble.bias = flattening(counts, int(found[: _GROUPS // 2].sum(axis=0).argmax()))
+            peak = min(peak, int(found[: _GROUPS // 2].sum(axis=0).argmax()))
+            ensemble.bias = flattening(counts, peak)
             bar.advance()
 
     def _settled(self, rng: np.random.Generator, bar: Progress) -> tuple[Ensemble, int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._support.progress import Progress
 from ..._support.types import Array
+from ...engines.counting.bursts import warn_of_few_joint_bursts
 from ...engines.sampling.ensemble import Ensemble
 from ...kernels import newton
 from ..method import INTERRUPTED
@@ -71,6 +72,7 @@ class SampledMethod(StationaryMethod):
                 f"The fit did not converge to tolerance={self.tolerance:g}. "
                 f"{message}{phases} {advice}"
             )
+        warn_of_few_joint_bursts(self.data.windows)  # its bursts stand in for χ
         solve, diagonal = curvature or Curvature.of(self.data, self.ridge, stretch=16)
         errors = self.data.coefficient_errors(solve, self.ridge, diagonal)
         return Optimum(verdict.coefficients, verdict.means, *errors, converged, message)
