@@ -77,13 +77,20 @@ def counted(name, *arguments, exact=None):
 
 
 def sampled(name, *arguments):
+    """Queries share a sample, which warns only when it is drawn."""
+
+    def drawn(s, seed):
+        model = s.model.using("monte-carlo", n_bins=10_000, seed=seed)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model.rates()
+        return model, caught
+
     def case(s, seed):
-        model = s.once(
-            ("sampled", seed), lambda: s.model.using("monte-carlo", n_bins=10_000, seed=seed)
-        )
-        return getattr(model, name)(*arguments), s.once(
-            name, lambda: getattr(s.model, name)(*arguments)
-        )
+        model, caught = s.once(("sampled", seed), lambda: drawn(s, seed))
+        for warning in caught * (name != "heat_capacity"):
+            warnings.warn(warning.message, stacklevel=1)
+        truth = s.once(name, lambda: getattr(s.model, name)(*arguments))
+        return getattr(model, name)(*arguments), truth
 
     return case
 

@@ -18,6 +18,7 @@ from ..._support import checks
 from ..._support import memory as guard
 from ..._support.progress import Progress
 from ..._support.types import Array, Label
+from ...engines.counting.bursts import warn_of_few_joint_bursts
 from ...kernels import newton
 from ...kernels.fixed_count import FixedCount
 from ...kernels.jit import one_blas_pool
@@ -108,6 +109,7 @@ class PopulationCoupling:
     def solve(self, bar: Progress) -> Solution:
         data, n, seen = self._data, self._n, self._seen
         data.warn_if_not_stationary()
+        warn_of_few_joint_bursts(self._windows)
         data.warn_if_degenerate(np.zeros(n, bool))
         line = np.c_[np.ones(n + 1), np.arange(n + 1)]
         start = logit(data.averages.clip(0.5 / data.count, 1 - 0.5 / data.count))
