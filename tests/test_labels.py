@@ -206,7 +206,7 @@ DRAWN = {
     "pattern_probabilities": lambda w: w.circuit.pattern_probabilities(w.data[0], w.stimulus),
     "measure_response": lambda w: gb.measure_response(w.lif, w.f, w.stimulus, 50, 0),
     "linearity": lambda w: gb.linearity(
-        w.glm, spike(w.names[1]), w.stimulus, [1], 50, 0, kernel=w.kernel
+        w.glm, spike(w.names[1]), w.stimulus, [1], 500, 0, kernel=w.kernel
     ),
     "second_order_response": lambda w: gb.second_order_response(
         w.glm, spike(w.names[1]), w.stimulus[:3], 50_000, 0

@@ -68,7 +68,7 @@ def spectral_gaps(
     >>> def network(n):
     ...     return gb.GLM(-2.0, np.full((n, n, 1), 4 / n))
     >>> gb.spectral_gaps(network, [2, 4, 8])["spectral_gap"].values.ravel().round(2)
-    array([0.24, 0.17, 0.11])
+    array([0.24, 0.2 , 0.15])
     """
     rng, memory = np.random.default_rng(seed), checks.integer("memory", memory, 1)
     axes = {

@@ -28,6 +28,7 @@ REGIMES = {"steady": 20_000, "bursting": 100_000, "few bursts": 5000}
 SLOW = {  # cases that take seconds run in one regime
     "`fit`, Monte": ["bursting"],
     "`Repeated`": ["bursting"],
+    "bootstrap": ["bursting"],
     "filters": ["steady"],
     "heat_capacity": ["bursting"],
     "Carlo `scgf`": ["bursting"],

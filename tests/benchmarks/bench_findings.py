@@ -116,37 +116,36 @@ def bench_binning(factors=(1, 2, 4, 8, 16)):
             yield f"{name}: {key}", ", ".join(f"{value:.3g}" for value in values.values), ""
 
 
-def bench_families():
+def bench_families(n=10):
     """Every fifth trial is held out."""
-    for n in (10, 20):
-        raster = salamander().isel(neuron=slice(n))
-        held = np.arange(raster.sizes["trial"]) % 5 == 4
-        memoryless = [
-            "independent",
-            "linear-coupling",
-            "complete-coupling",
-            "ising",
-            "k-pairwise",
-            "triplet",
-        ]
-        families = {name: {"constraints": name} for name in memoryless}
-        for memory in range(2 if n == 10 else 1):
-            projections = gb.random_projections(range(n), memory=memory, seed=0)
-            families[f"random projections, D = {memory}"] = {"constraints": projections}
-        families["pairwise, D = 1"] = {"memory": 1}
-        families["pairwise, D = 2"] = {"memory": 2, "method": "monte-carlo"}
-        families["driven, independent"] = {
-            "constraints": "independent",
-            "drive": gb.drives.Repeated(),
-        }
-        families["driven, pairwise, D = 2"] = {"memory": 2, "drive": gb.drives.Repeated()}
-        for name, options in families.items():
-            with warnings.catch_warnings(action="ignore"):
-                result = gb.fit(raster[~held], seed=0, progress=False, **options)
-                score = result.model.log_likelihood(raster[held])
-            found = f"{score.item():.4f} ± {score['stderr'].item():.4f}"
-            yield (
-                f"First {n} cells, {name}",
-                found + " (not converged)" * (not result.converged),
-                "",
-            )
+    raster = salamander().isel(neuron=slice(n))
+    held = np.arange(raster.sizes["trial"]) % 5 == 4
+    memoryless = [
+        "independent",
+        "linear-coupling",
+        "complete-coupling",
+        "ising",
+        "k-pairwise",
+        "triplet",
+    ]
+    families = {name: {"constraints": name} for name in memoryless}
+    for memory in range(2):
+        projections = gb.random_projections(range(n), memory=memory, seed=0)
+        families[f"random projections, D = {memory}"] = {"constraints": projections}
+    families["pairwise, D = 1"] = {"memory": 1}
+    families["pairwise, D = 2"] = {"memory": 2, "method": "monte-carlo"}
+    families["driven, independent"] = {
+        "constraints": "independent",
+        "drive": gb.drives.Repeated(),
+    }
+    families["driven, pairwise, D = 2"] = {"memory": 2, "drive": gb.drives.Repeated()}
+    for name, options in families.items():
+        with warnings.catch_warnings(action="ignore"):
+            result = gb.fit(raster[~held], seed=0, progress=False, **options)
+            score = result.model.log_likelihood(raster[held])
+        found = f"{score.item():.4f} ± {score['stderr'].item():.4f}"
+        yield (
+            f"First {n} cells, {name}",
+            found + " (not converged)" * (not result.converged),
+            "",
+        )

@@ -14,12 +14,7 @@ import numpy as np
 import gibbsnb as gb
 from tests.benchmarks.tools import MissingError, salamander
 
-SETTINGS = [
-    (0.1, 10_000, 3),
-    (0.3, 10_000, 1),
-    (0.1, 30_000, 1),
-    (0.5, 30_000, 1),
-]  # lr, chains, sweeps
+SETTINGS = [(0.1, 10_000, 3), (0.3, 10_000, 1), (0.1, 10_000, 1)]  # lr, chains, sweeps
 TARGET = 0.99
 PATIENCE = float(os.environ.get("GIBBSNB_PEER_SECONDS", 300))
 

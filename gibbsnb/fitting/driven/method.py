@@ -10,11 +10,13 @@ from ..._support.labelled import labelled
 from ..._support.messages import listing, warn
 from ..._support.progress import Progress
 from ..._support.types import Array
+from ...engines.counting.bursts import warn_of_few_joint_bursts
 from ...kernels.jit import one_blas_pool
 from ...measures.driven import DrivenGibbs
 from ...measures.fields import Fields
 from ...measures.gibbs import Gibbs
 from ...observables.features import monomial_coords
+from ...spikes.windows import Windows
 from ..method import INTERRUPTED, Solution
 from ..problem import Problem
 from ..result import filter_labels, summarise
@@ -84,6 +86,8 @@ class Driven:
                 except KeyboardInterrupt:
                     stopped = True
                 couplings, weights = fit.statistics.split(fit.latest)
+                if problem.constraints.memory:
+                    warn_of_few_joint_bursts(Windows(problem.raster, 0))
             levels = LevelFit(cells, wanted.counts, pairs.matrix(couplings), weights)
             try:
                 z = self._fit_fields(levels, bar) if couplings.any() and not stopped else z
