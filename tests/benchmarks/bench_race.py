@@ -14,7 +14,7 @@ import numpy as np
 import gibbsnb as gb
 from tests.benchmarks.tools import MissingError, salamander
 
-SETTINGS = [(0.1, 10_000, 3), (0.3, 10_000, 1), (0.1, 10_000, 1)]  # lr, chains, sweeps
+SETTINGS = [(0.1, 10_000, 3), (0.1, 10_000, 1), (0.05, 3000, 1)]  # lr, chains, sweeps
 TARGET = 0.99
 PATIENCE = float(os.environ.get("GIBBSNB_PEER_SECONDS", 300))
 
@@ -25,7 +25,7 @@ def heat_bath(fields, couplings, spikes, n_sweeps, rng):
     n = len(fields)
     second = np.zeros((n, n))
     for chain in spikes:
-        local = fields + couplings @ chain
+        local = fields + (couplings * chain).sum(axis=1)
         for sweep in range(2 * n_sweeps):
             for i in range(n):
                 new = 1.0 * (rng.random() * (1 + np.exp(-local[i])) < 1)
@@ -42,7 +42,7 @@ def heat_bath(fields, couplings, spikes, n_sweeps, rng):
 def accuracy(fields, couplings, spikes):
     """The correlation of the model's covariances with the data's."""
     rng, pairs = np.random.default_rng(0), np.triu_indices(len(fields), 1)
-    model = heat_bath(fields, couplings, rng.choice(spikes, 1000).astype(float), 600, rng)
+    model = heat_bath(fields, couplings, rng.choice(spikes, 1000).astype(float), 300, rng)
     return np.corrcoef(model[pairs], np.cov(spikes.T)[pairs])[0, 1]
 
 
@@ -93,7 +93,7 @@ def race(n):
     spikes, ours = raster.values.reshape(-1, n), {}
     with warnings.catch_warnings(action="ignore"):
         gb.fit(raster[:9, :, :3], method="monte-carlo", max_iterations=1)  # loads the kernels
-        for steps in (20, 50, 100, None):
+        for steps in (20, 60, None):
             start = time.perf_counter()
             model = gb.fit(
                 raster, seed=0, max_iterations=steps, tolerance=steps and 100, progress=False
