@@ -18,7 +18,8 @@ from .._support.labelled import dataset, labelled
 from .._support.messages import warn
 from .._support.progress import track
 from .._support.types import Array, Seed
-from ..networks.network import NO_INPUT, IntegrateAndFire, Network
+from ..networks.integrate_and_fire import IntegrateAndFire
+from ..networks.network import NO_INPUT, Network
 from ..networks.noise import Noise
 from ..networks.parameters import stimulus_array
 from ..observables.features import Features

@@ -23,8 +23,9 @@ from ..kernels.jit import in_shares
 from ..measures.empirical import Empirical
 from ..spikes import raster as rasters
 from . import drive_bounds
+from .integrate_and_fire import IntegrateAndFire
 from .lif import LAWS
-from .network import NO_INPUT, Chunk, IntegrateAndFire
+from .network import NO_INPUT, Chunk
 from .noise import Noise
 from .parameters import Parameter, per_neuron, require, square
 from .voltage_law import Circuit, Moments

@@ -20,7 +20,8 @@ from ..kernels import bins
 from ..measures.gibbs import Gibbs
 from ..spikes.raster import as_raster, neurons_of
 from . import drive_bounds, lif_fit, orbits, segments
-from .network import NO_INPUT, Chunk, IntegrateAndFire
+from .integrate_and_fire import IntegrateAndFire
+from .network import NO_INPUT, Chunk
 from .noise import Noise
 from .parameters import Parameter, per_neuron, require, square
 from .result import NetworkFit

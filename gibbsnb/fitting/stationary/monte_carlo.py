@@ -26,10 +26,8 @@ from .sampler import GROUPS, Sampler
 
 _ROUNDS = 5
 _UMBRELLA_FROM = 0.2  # of the first round, by when P(K) is roughly right
-_HOPELESS, _PROGRESS = (
-    2.0,
-    0.8,
-)  # a z of so many tolerances, which a round did not cut to this share
+_HOPELESS = 2.0  # tolerances: a fit stops at a z over this, if its last round made no progress
+_PROGRESS = 0.8  # a round must cut z to this share
 _TRUST = 0.14  # a step of size η moves the model by at most _TRUST² η / 2 nats per bin
 
 

@@ -1,0 +1,57 @@
+"""What the networks with voltages share: their two laws, and their trajectories."""
+
+from typing import Self
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._support.labelled import dataset
+from .._support.types import Seed
+from .network import Network
+
+
+class IntegrateAndFire(Network):
+    """A network with voltages, which follows its dynamics or the papers' Gaussian law."""
+
+    _TRACES = {"voltage": "membrane potential"}  # noqa: RUF012
+
+    @property
+    def law(self) -> str:
+        """Either "exact", the true dynamics, or "gaussian", the papers' potential."""
+        return str(self._values["law"])
+
+    def gaussian(self) -> Self:
+        """The network that follows the papers' Gaussian potential instead of the dynamics.
+
+        That law takes the voltage to be Gaussian given the spikes. It forgets that a neuron which
+        has not fired has stayed under threshold, so it fires too often.
+        """
+        return self.replace(law="gaussian")
+
+    def trajectory(
+        self,
+        n_bins: int,
+        stimulus: ArrayLike | None = None,
+        n_trials: int | None = None,
+        seed: Seed = None,
+        *,
+        burn_in: int | None = None,
+        progress: bool = True,
+    ) -> xr.Dataset:
+        """The `spikes` that `sample` gives, with each bin's `voltage` before any reset.
+
+        The Gaussian law has no voltage of its own, so there it is the mean given the spikes.
+        """
+        spikes, traces = self._record(
+            n_bins, stimulus, n_trials, seed, burn_in, progress, [*self._TRACES]
+        )
+        parts = [
+            spikes.copy(data=traces[name].reshape(spikes.shape))
+            .rename(name)
+            .assign_attrs(long_name=text)
+            for name, text in self._TRACES.items()
+        ]
+        return dataset("trajectory", "simulated trajectory", [spikes, *parts], method="monte-carlo")
+
+    def _notes(self) -> list[str]:
+        return [f"{self.law} law"]
