@@ -6,18 +6,17 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import datasets, drives, plasticity
-from ._support.version import __version__
-from .analysis.binning import ising_distance
-from .analysis.comparison import goodness_of_fit, kl_rate, multi_information
-from .analysis.criticality import criticality
+from . import datasets, drives, extend, plasticity
+from .analysis.comparison.binning import ising_distance
+from .analysis.comparison.divergence import kl_rate, multi_information
+from .analysis.comparison.equivalence import equivalence
+from .analysis.comparison.goodness import goodness_of_fit
+from .analysis.comparison.validation import cross_validate
 from .analysis.drift import rate_drift
-from .analysis.equivalence import equivalence
-from .analysis.irreversibility import irreversibility_test
-from .analysis.kernel import response_kernel
-from .analysis.landscape import conditional_firing, energy_landscape
-from .analysis.modes import mean_change, susceptibility_modes
-from .analysis.response import (
+from .analysis.response.gap_junctions import gap_junction_expansion
+from .analysis.response.kernel import response_kernel
+from .analysis.response.modes import mean_change, susceptibility_modes
+from .analysis.response.prediction import (
     frequency_response,
     linearity,
     measure_response,
@@ -25,11 +24,12 @@ from .analysis.response import (
     preferred_stimulus,
     waveform,
 )
-from .analysis.scans import bootstrap, random_groups, scan
-from .analysis.second_order import second_order_response
-from .analysis.spectral_gaps import spectral_gaps
-from .analysis.validation import cross_validate
-from .analysis.weak_gaps import gap_junction_expansion
+from .analysis.response.second_order import second_order_response
+from .analysis.scans.groups import bootstrap, random_groups, scan
+from .analysis.thermodynamics.criticality import criticality
+from .analysis.thermodynamics.irreversibility import irreversibility_test
+from .analysis.thermodynamics.landscape import conditional_firing, energy_landscape
+from .analysis.thermodynamics.spectral_gaps import spectral_gaps
 from .fitting.averages import fit_averages
 from .fitting.maxent import fit
 from .fitting.result import Fit
@@ -38,10 +38,10 @@ from .io.store.files import load, save
 from .measures.driven import DrivenGibbs
 from .measures.empirical import Empirical
 from .measures.gibbs import Gibbs
-from .networks.conductance import ConductanceIF
-from .networks.galves_locherbach import GalvesLocherbach
-from .networks.glm import GLM
-from .networks.lif import LIF, random_weights
+from .networks.conductance.network import ConductanceIF
+from .networks.glm.galves_locherbach import GalvesLocherbach
+from .networks.glm.network import GLM
+from .networks.lif.network import LIF, random_weights
 from .networks.result import NetworkFit
 from .observables.families import monomials
 from .observables.observable import Observable, block, spike, synchrony
@@ -50,6 +50,7 @@ from .spikes.binning import bin_spikes, rebin
 from .spikes.raster import as_raster
 from .spikes.surrogates import shuffle
 from .spikes.times import SpikeTimes
+from .support.version import __version__
 
 if _TYPE_CHECKING:
     from . import plot, widgets
@@ -78,6 +79,7 @@ __all__ = [
     "drives",
     "energy_landscape",
     "equivalence",
+    "extend",
     "fit",
     "fit_averages",
     "frequency_response",

@@ -5,7 +5,7 @@ import matplotlib
 import pytest
 
 import gibbsnb as gb
-from gibbsnb.widgets._explorer import Explorer
+from gibbsnb.widgets.frame.explorer import Explorer
 
 matplotlib.use("Agg")
 RECORDINGS = Path(

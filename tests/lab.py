@@ -23,6 +23,7 @@ NUDGED = {  # a control of each explorer that changes its picture
     "ComparisonExplorer": "test the model",
     "ConductanceExplorer": "gap junction",
     "PlasticityExplorer": "η",
+    "DrivenExplorer": "least J / SE",
     "Workbench": "bin width",
 }
 SETTINGS = {
@@ -85,7 +86,7 @@ def _listening(runtime):
 
 
 @contextmanager
-def chromium(width=1366, height=900):
+def chromium(width=1366, height=768):
     """Yield a page that can reach loopback alone."""
     from playwright.sync_api import sync_playwright
 
@@ -125,40 +126,52 @@ def run_all(page, address, notebook):
     page.evaluate("async () => { await jupyterapp.commands.execute('notebook:run-all-cells') }")
 
 
-def explorer_notebook(folder, name):
-    """Write a notebook that opens one explorer, where `jupyterlab(folder)` serves it."""
-    cell = nbformat.v4.new_code_cell(f"import gibbsnb as gb\ngb.widgets.{name}()")
+def explorer_notebook(folder, name, *cells):
+    """Write a notebook of one explorer, or of these cells, where `jupyterlab(folder)` serves it."""
+    sources = cells or [f"import gibbsnb as gb\ngb.widgets.{name}()"]
     kernel = {"name": "python3", "display_name": "Python 3"}
     nbformat.write(
-        nbformat.v4.new_notebook(cells=[cell], metadata={"kernelspec": kernel}),
+        nbformat.v4.new_notebook(
+            cells=[*map(nbformat.v4.new_code_cell, sources)], metadata={"kernelspec": kernel}
+        ),
         folder / "course" / f"{name}.ipynb",
     )
     return f"{name}.ipynb"
 
 
-def nudge(page, label):
+def control(explorer, label):
+    """The input beside a label."""
+    box = explorer.locator(".widget-label:visible").get_by_text(label, exact=True).locator("..")
+    return box.locator("select, input, .noUi-handle").first
+
+
+def step(explorer, name):
+    explorer.locator(".lm-TabBar-tabLabel", has_text=name).click()
+
+
+def click(explorer, name):
+    explorer.get_by_role("button", name=name, exact=True).click()
+
+
+def nudge(output, label, key="ArrowRight"):
     """Step the control with this label on, and return the seconds until a new picture is shown."""
-    return page.evaluate(
-        """async label => {
-            const output = jupyterapp.shell.currentWidget.node;
-            const box = [...output.querySelectorAll(".widget-label")]
-                .find(node => node.textContent === label).parentNode;
-            const shown = () => [...output.querySelectorAll("img.widget-image")];
-            const before = shown().map(image => image.src).join(), start = performance.now();
-            const menu = box.querySelector("select");
-            if (menu) {
-                menu.selectedIndex = (menu.selectedIndex + 1) % menu.length;
-                menu.dispatchEvent(new Event("change", {bubbles: true}));
+    return control(output, label).evaluate(
+        """async (input, key) => {
+            const cell = input.closest(".jp-OutputArea");
+            const shown = () => [...cell.querySelectorAll("img")];
+            const sources = () => shown().map(image => image.src).join();
+            const before = sources(), start = performance.now();
+            if (input.options) {
+                input.selectedIndex = (input.selectedIndex + 1) % input.length;
+                input.dispatchEvent(new Event("change", {bubbles: true}));
             } else {
-                const key = new KeyboardEvent("keydown", {key: "ArrowRight", bubbles: true});
-                box.querySelector(".noUi-handle").dispatchEvent(key);
+                input.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
             }
-            while (shown().map(image => image.src).join() === before
-                   || !shown().every(image => image.complete)) {
+            while (!sources() || sources() === before || !shown().every(image => image.complete)) {
                 if (performance.now() - start > 60000) throw Error("the picture did not change");
                 await new Promise(requestAnimationFrame);
             }
             return (performance.now() - start) / 1000;
         }""",
-        label,
+        key,
     )

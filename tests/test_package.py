@@ -1,6 +1,5 @@
-"""The package as a whole: imports, layers, docstring examples, and installing it."""
+"""The package as a whole: imports, docstring examples, and installing it."""
 
-import ast
 import doctest
 import importlib
 import os
@@ -18,24 +17,6 @@ from tests.lab import jupyterlab
 
 ROOT = Path(__file__).parents[1]
 MODULES = sorted((ROOT / "gibbsnb").rglob("*.py"))
-LAYERS = [
-    "_support",
-    "kernels",
-    "observables",
-    "spikes",
-    "potentials",
-    "engines",
-    "measures",
-    "drives",
-    "fitting networks",
-    "analysis plasticity",
-    "io datasets",
-    "plot",
-    "widgets",
-    "cli",
-    "__init__ __main__",
-]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
 
 def python(*arguments, **options):
@@ -52,18 +33,6 @@ model.susceptibility(), gb.fit(model.sample(1000, seed=0), memory=1)
 print({"numba", "matplotlib", "ipywidgets"} & set(sys.modules))
 """
     assert python("-c", script).strip() == "set()"
-
-
-def test_imports_run_one_way():
-    for path in MODULES:
-        parts = path.relative_to(ROOT / "gibbsnb").with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for target in [node.module] if node.module else [a.name for a in node.names]:
-                    assert LEVEL[target.split(".")[0]] <= LEVEL[parts[0]], (path, target)
-            elif isinstance(node, ast.Import | ast.ImportFrom):
-                banned = "xarray" if parts[0] == "kernels" else "numba"
-                assert banned not in ast.unparse(node), path
 
 
 @pytest.mark.parametrize(

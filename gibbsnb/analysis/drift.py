@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from .._support import checks
-from .._support.labelled import labelled
 from ..spikes.raster import as_raster, neurons_of
+from ..support import checks
+from ..support.labelled import labelled
 
 
 def rate_drift(raster: xr.DataArray, n_stretches: int = 20) -> xr.DataArray:

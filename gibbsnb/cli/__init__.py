@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._support.version import __version__
+from ..support.version import __version__
 from . import fit, lab
 
 

@@ -9,10 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from .. import datasets, drives
-from .._support import checks
-from .._support.messages import listing
-from .._support.types import Label
-from ..datasets import _salamander
+from ..datasets import salamander
 from ..drives.drive import Drive
 from ..fitting.choice import NAMES as METHODS
 from ..fitting.maxent import fit
@@ -23,6 +20,9 @@ from ..observables.families import FAMILIES, MEMORYLESS
 from ..spikes.binning import bin_spikes
 from ..spikes.raster import as_raster, neurons_of
 from ..spikes.times import SpikeTimes
+from ..support import checks
+from ..support.messages import listing
+from ..support.types import Label
 from . import outputs, report
 
 _NOT_CONVERGED = 3
@@ -108,7 +108,7 @@ def _read(options: argparse.Namespace) -> SpikeTimes | xr.DataArray:
     reading = {name: getattr(options, name) for name in _READING}
     if options.file is None:
         return datasets.driven_retina() if options.drive else datasets.simulated_retina()
-    if not any(reading.values()) and _salamander.is_it(options.file):
+    if not any(reading.values()) and salamander.is_it(options.file):
         return datasets.salamander_retina(options.file)
     return read_either(options.file, options.bin_width, **reading)
 

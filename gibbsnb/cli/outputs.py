@@ -8,9 +8,9 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from .._support import checks
 from ..fitting.result import Fit
 from ..io.store.files import is_saved_fit, save, write_whole
+from ..support import checks
 
 _MAKER = "gibbsnb"
 

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._support.messages import listing
 from ..fitting.result import Fit
+from ..support.messages import listing
 
 
 def summary(result: Fit, raster: xr.DataArray, source: object) -> str:

@@ -1,18 +1,20 @@
 """Example data: a simulated retina that needs no download, and a real one."""
 
-from ._networks import chain_network, mapping_network
-from ._salamander import salamander_retina
-from ._simulated import (
+from .networks import chain_network, mapping_network
+from .salamander import salamander_retina
+from .simulated import (
+    driven_quartet,
     driven_retina,
     driven_retina_model,
     shared_drive,
     simulated_retina,
     simulated_retina_model,
 )
-from ._two_neurons import two_neuron_formulas
+from .two_neurons import two_neuron_formulas
 
 __all__ = [
     "chain_network",
+    "driven_quartet",
     "driven_retina",
     "driven_retina_model",
     "mapping_network",

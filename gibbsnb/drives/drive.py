@@ -7,17 +7,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support.messages import listing
-from .._support.types import Array
 from ..spikes.raster import runs
+from ..support.messages import listing
+from ..support.types import Array
 
 
 class Drive(ABC):
-    """A subclass supplies `design`. Drives add."""
+    """What makes the fields change in time. A subclass supplies `design`. Drives add."""
 
     @abstractmethod
     def design(self, raster: xr.DataArray) -> "Design":
-        """The fields that it allows for a valid raster, or an error that says why it cannot."""
+        """The fields that it allows for a raster, or an error that says why it cannot.
+
+        A drive of your own works out what it needs from the raster, and returns the design of a
+        built-in drive or of a sum of them, as in ``Stimulus(covariates).design(raster)``.
+        """
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
 
     def __add__(self, other: Any) -> "Drive":
         return Sum(self, other) if isinstance(other, Drive) else NotImplemented
@@ -83,7 +90,7 @@ class Sum(Drive):
     second: Drive
 
     def design(self, raster: xr.DataArray) -> Design:
-        a, b = self.first.design(raster), self.second.design(raster)
+        a, b = design_of(self.first, raster), design_of(self.second, raster)
         if (a.repeated and b.repeated) or (a.window and b.window):
             raise ValueError(
                 f"The drive {self!r} has {'Slow' if a.window and b.window else 'Repeated'} twice. "
@@ -114,11 +121,21 @@ def as_drive(value: Any) -> Drive:
     return value
 
 
+def design_of(drive: Drive, raster: xr.DataArray) -> Design:
+    """A drive's design, under the drive's own name."""
+    if not isinstance(design := drive.design(raster), Design):
+        raise TypeError(
+            f"{type(drive).__name__}.design must return such as "
+            f"gb.drives.Stimulus(covariates).design(raster), got {type(design).__name__}."
+        )
+    return replace(design, description=repr(drive))
+
+
 def with_design(options: dict[str, Any], raster: xr.DataArray) -> dict[str, Any]:
     """Arguments of `fit`, with any drive laid on a raster that is yet to be cut or coarsened."""
     if options.get("drive") is None:
         return options
-    return options | {"drive": as_drive(options["drive"]).design(raster)}
+    return options | {"drive": design_of(as_drive(options["drive"]), raster)}
 
 
 def _side_by_side(a: Any, b: Any) -> tuple[Array | None, Array | None, Array | None]:

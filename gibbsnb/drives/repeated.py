@@ -5,10 +5,10 @@ from typing import Any
 
 import xarray as xr
 
-from .._support import checks
 from ..spikes.clock import in_seconds
 from ..spikes.raster import in_bins
 from ..spikes.trials import condition_labels, repeats_of
+from ..support import checks
 from .drive import Design, Drive
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support import checks
 from ..spikes import covariates as signals
+from ..support import checks
 from .drive import Design, Drive
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import checks
-from .._support import memory as guard
-from .._support.types import Seed
 from ..potentials import tables
 from ..potentials.driven import Driven, DrivenPotential
 from ..potentials.potential import Potential
 from ..potentials.sparse import SparsePotential
+from ..support import checks
+from ..support import memory as guard
+from ..support.types import Seed
 from .driven import exact
 from .driven.heat_bath import HeatBathEngine
 from .driven.independent import IndependentEngine

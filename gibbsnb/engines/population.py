@@ -1,7 +1,7 @@
 """The exact engine for population coupling, at any N (Gardella, Marre and Mora 2016).
 
 With K the number of spikes in a bin, H = Σ_i h_i(K) ω_i. Given K the neurons are independent but
-for their sum, so every average is a sum over K of a question for `kernels.fixed_count`.
+for their sum, so every average is a sum over K of a question for `kernels.exact.fixed_count`.
 """
 
 from collections import defaultdict
@@ -12,15 +12,15 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
-from .._support.types import Array, Label
-from ..kernels import subsets
-from ..kernels.fixed_count import FixedCount
+from ..kernels.exact import subsets
+from ..kernels.exact.fixed_count import FixedCount
 from ..observables.features import Features, Placed
 from ..observables.observable import Observable
 from ..potentials.potential import Potential
 from ..potentials.sparse import SparsePotential
 from ..spikes.raster import build
 from ..spikes.windows import Windows
+from ..support.types import Array, Label
 from .counting.engine import CountingEngine
 from .protocol import Estimate
 

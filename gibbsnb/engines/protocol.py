@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import xarray as xr
 
-from .._support.types import Array
 from ..observables.features import Features
 from ..observables.observable import Observable
 from ..spikes.windows import Windows
+from ..support.types import Array
 
 
 class Estimate(NamedTuple):

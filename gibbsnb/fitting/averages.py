@@ -1,22 +1,25 @@
-"""Maximum-entropy models from given averages, with no data and no prior."""
+"""Maximum-entropy models from given averages, with no data and no prior.
+
+The coefficients minimise P(h) − h·m (thesis §2.4.1), which has no minimum if m is impossible.
+"""
 
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from .._support import checks
-from .._support.messages import listing, warn
-from .._support.progress import Progress
-from .._support.types import Label
-from ..kernels import newton
+from ..kernels.estimation import newton
 from ..kernels.jit import one_blas_pool
-from ..measures.gibbs import Gibbs
+from ..measures.gibbs import gibbs_of
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list
 from ..observables.terms import label_order
 from ..potentials.sparse import SparsePotential
+from ..support import checks
+from ..support.messages import listing, warn
+from ..support.progress import Progress
+from ..support.types import Label
 from .result import Fit, summarise
-from .stationary.data import independent_start
+from .stationary.averages import independent_start
 from .stationary.exact import report
 from .stationary.families import TableFamily
 
@@ -88,7 +91,7 @@ def fit_averages(
         observed=targets,
         predicted=found.means,
     )
-    model = Gibbs._of(SparsePotential.of_features(features, found.coefficients))
+    model = gibbs_of(SparsePotential.of_features(features, found.coefficients))
     settings = {"constraints": "averages", "memory": features.memory, "method": "exact"}
     return Fit(model, converged and not runaway.any(), summary, settings, message)
 

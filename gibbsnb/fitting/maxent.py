@@ -12,15 +12,15 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from .._support import checks
-from .._support.messages import warn
-from .._support.progress import Progress
-from .._support.types import Seed
 from ..drives.drive import Drive, as_drive
 from ..measures.driven import DrivenGibbs
 from ..measures.gibbs import Gibbs
 from ..observables.observable import Observable
 from ..spikes.raster import as_raster, neurons_of
+from ..support import checks
+from ..support.messages import warn
+from ..support.progress import Progress
+from ..support.types import Seed
 from . import choice
 from .problem import Constraints, Problem
 from .result import Fit

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 import xarray as xr
 
-from .._support.progress import Progress
+from ..support.progress import Progress
 from .problem import Problem
 
 INTERRUPTED = (

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support import checks
-from .._support.messages import listing, warn
-from .._support.types import Label, Seed
 from ..drives.drive import Drive
 from ..observables import families
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list
+from ..support import checks
+from ..support.messages import listing, warn
+from ..support.types import Label, Seed
 
 
 class Constraints:

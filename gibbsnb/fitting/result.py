@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support import checks
-from .._support.labelled import dataset, labelled
-from .._support.messages import html_table, listing
-from .._support.types import Array, Label
 from ..measures.driven import DrivenGibbs, parts_of
 from ..measures.fields import Fields
 from ..measures.gibbs import Gibbs
 from ..observables.families import pair_labels
 from ..observables.terms import event_label
+from ..support import checks
+from ..support.labelled import dataset, labelled
+from ..support.messages import html_table, listing
+from ..support.types import Array, Label
 from . import significance
 
 _COLUMNS = {

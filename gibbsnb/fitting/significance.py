@@ -12,7 +12,7 @@ and p is twice the Poisson mid-tail of k. A normal tail of z is far too small fo
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
-from .._support.types import Array
+from ..support.types import Array
 
 _LEAST_SKEWNESS = 0.02  # a smaller one is as good as Gaussian
 

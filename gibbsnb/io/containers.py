@@ -17,7 +17,7 @@ import numpy as np
 from scipy.io import loadmat
 from scipy.sparse import csc_array, issparse, load_npz
 
-from .._support.types import Array
+from ..support.types import Array
 from .limits import MOST_NODES, require_depth, require_size
 
 _MATRIX, _COMPRESSED, _CELL, _STRUCT = 14, 15, 1, 2  # MAT-file v5 types and classes

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from .._support.messages import warn
+from ..support.messages import warn
 from .limits import require_size
 
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\x00": lzma.open}

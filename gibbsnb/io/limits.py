@@ -1,6 +1,6 @@
 """How large a file may be, so that one past that is refused before it is unpacked."""
 
-from .._support import memory as guard
+from ..support import memory as guard
 
 MOST_DEPTH = 32
 MOST_NODES = 1_000_000

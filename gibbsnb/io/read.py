@@ -18,14 +18,14 @@ import numpy as np
 import xarray as xr
 from scipy.io.matlab import MatReadError
 
-from .._support import checks
-from .._support.messages import Question, held_back, listing, warn
 from ..spikes import names
 from ..spikes.clock import duration, unit_asked, unit_in
 from ..spikes.labels import natural
 from ..spikes.raster import as_raster
 from ..spikes.raw import RawSpikes
 from ..spikes.times import SpikeTimes
+from ..support import checks
+from ..support.messages import Question, held_back, listing, warn
 from . import formats
 from .formats import netcdf
 from .generic import array_raster, arrays, tables, text, text_raster, unit_files

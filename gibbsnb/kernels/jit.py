@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ..support.progress import checkpoint
+
 T = TypeVar("T")
 
 
@@ -91,6 +93,7 @@ def _blas_pools() -> ThreadpoolController:
 
 def in_threads(task: Callable[[T], Any], items: Iterable[T]) -> list[Any]:
     """`[task(item) for item in items]`, on every thread."""
+    checkpoint()
     items = list(items)
     if min(n_threads(), len(items)) <= 1 or current_thread().name.startswith(__name__):
         return [task(item) for item in items]

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import alignment, checks
-from .._support.types import Array, Label
 from ..engines.table.chain import closed_class
 from ..potentials import tables
 from ..potentials.dense import DensePotential
 from ..potentials.monomial_list import MonomialList
+from ..support import alignment, checks
+from ..support.types import Array, Label
 
 
 def from_transitions(probabilities: ArrayLike, neurons: Iterable[Label] | None) -> DensePotential:

@@ -15,11 +15,6 @@ import numpy as np
 import xarray as xr
 from scipy.special import logsumexp
 
-from .._support import checks
-from .._support import memory as guard
-from .._support.labelled import NATS, labelled
-from .._support.messages import html_table, listing, warn
-from .._support.types import Array, Label, Seed
 from ..engines import choice
 from ..engines.counting.repeats import pairs_of_bins
 from ..engines.protocol import DrivenEngine, Estimate
@@ -27,6 +22,11 @@ from ..observables.features import Features
 from ..observables.observable import Observable, as_list
 from ..spikes import raster as rasters
 from ..spikes.trials import condition_labels
+from ..support import checks
+from ..support import memory as guard
+from ..support.labelled import NATS, labelled
+from ..support.messages import html_table, listing, warn
+from ..support.types import Array, Label, Seed
 from .fields import DrivenLaw, trial_raster
 from .likelihood import TrialScores
 from .measure import without_monomial

@@ -1,22 +1,28 @@
 """The empirical measure of a recording (thesis §2.4.1.1)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.labelled import NATS
-from .._support.messages import html_table, listing
-from .._support.types import Label
 from ..engines.counting import information, repeats, tilting
 from ..engines.counting.recording import RecordingEngine
+from ..observables.features import Features
 from ..observables.observable import Observable, as_observable
 from ..spikes.raster import as_raster, neurons_of
 from ..spikes.timeline import Timeline
 from ..spikes.trials import condition_labels, repeats_of
-from .measure import Measure
+from ..support import checks
+from ..support.labelled import NATS
+from ..support.messages import html_table, listing
+from ..support.types import Label
+from .measure import Measure, answer
+
+
+class _Recording(NamedTuple):
+    neurons: tuple[Label, ...]
+    engine: RecordingEngine
 
 
 class Empirical(Measure):
@@ -34,16 +40,9 @@ class Empirical(Measure):
     """
 
     def __init__(self, raster: xr.DataArray) -> None:
-        self._counting = RecordingEngine(as_raster(raster))
-
-    @property
-    def neurons(self) -> tuple[Label, ...]:
-        """The neurons' labels, in the order that block indices use."""
-        return neurons_of(self._counting.raster)
-
-    @property
-    def _engine(self) -> RecordingEngine:
-        return self._counting
+        raster = as_raster(raster)
+        self._engine = RecordingEngine(raster)
+        super().__init__(_Recording(neurons_of(raster), self._engine))
 
     def block_probabilities(self, length: int) -> xr.DataArray:
         """The frequency of every block of `length` bins, over `block`.
@@ -62,7 +61,7 @@ class Empirical(Measure):
         windows = self._engine.windows(checks.integer("memory", memory))
         estimate = information.entropy_rate(windows, corrected)
         self._engine.check_neurons()
-        return self._label("entropy_rate", "entropy rate", NATS, estimate, memory=windows.memory)
+        return answer(self, "entropy_rate", "entropy rate", NATS, estimate, memory=windows.memory)
 
     def entropy_production(self, memory: int = 1) -> xr.DataArray:
         """How far blocks of `memory` + 1 bins are from their time reversal, in nats per bin.
@@ -73,8 +72,8 @@ class Empirical(Measure):
         windows = self._engine.windows(checks.integer("memory", memory))
         estimate = information.entropy_production(windows)
         self._engine.check_neurons()
-        return self._label(
-            "entropy_production", "entropy production", NATS, estimate, memory=windows.memory
+        return answer(
+            self, "entropy_production", "entropy production", NATS, estimate, memory=windows.memory
         )
 
     def pressure(self, memory: int | None = None) -> xr.DataArray:
@@ -86,7 +85,7 @@ class Empirical(Measure):
         memory = checks.optional(checks.integer, "memory", memory)
         estimate, depth = tilting.pressure(self._engine.raster, memory)
         self._engine.check_neurons()
-        return self._label("pressure", "pressure", NATS, estimate, memory=depth)
+        return answer(self, "pressure", "pressure", NATS, estimate, memory=depth)
 
     def scgf(self, f: Observable, k: ArrayLike, memory: int | None = None) -> xr.DataArray:
         """Γ(k), as in `Gibbs.scgf`: the change of pressure when k f is added to the potential.
@@ -99,12 +98,12 @@ class Empirical(Measure):
         ks, memory = checks.finite("k", k), checks.optional(checks.integer, "memory", memory)
         if ks.ndim > 1 or not ks.size:
             raise ValueError(f"k must be a number or a list of them, got shape {ks.shape}.")
-        features = self._features([as_observable("f", f)])
+        features = Features([as_observable("f", f)], self.neurons)
         estimate, reached, depth = tilting.scgf(self._engine.raster, features, ks.ravel(), memory)
         self._engine.check_neurons()
         coords = {"reached": ("k", reached.astype(np.int8))}
-        result = self._label(
-            "scgf", "SCGF", NATS, estimate, {"k": ks.ravel()}, coords=coords, memory=depth
+        result = answer(
+            self, "scgf", "SCGF", NATS, estimate, {"k": ks.ravel()}, coords=coords, memory=depth
         )
         return result if ks.ndim else result[0]
 
@@ -115,14 +114,14 @@ class Empirical(Measure):
         `conditions` is a label per trial, by default the raster's coordinate `condition`; each
         condition has its own PSTH.
         """
-        raster, max_lag = self._counting.raster, checks.integer("max_lag", max_lag)
+        raster, max_lag = self._engine.raster, checks.integer("max_lag", max_lag)
         timeline = Timeline.of(raster)
         groups = repeats_of(raster, condition_labels(raster, conditions), "The noise covariance")
         repeats.pairs_of_bins(timeline, max_lag)
         estimate = repeats.noise_covariance(raster.values, groups, timeline, max_lag)
         self._engine.check_neurons()
         axes = {"post": self.neurons, "pre": self.neurons, "lag": range(max_lag + 1)}
-        return self._label("noise_covariance", "noise covariance", "1", estimate, axes)
+        return answer(self, "noise_covariance", "noise covariance", "1", estimate, axes)
 
     def __repr__(self) -> str:
         return f"Empirical({len(self.neurons)} neurons, {self._n_bins:,} bins)"
@@ -132,4 +131,9 @@ class Empirical(Measure):
 
     @property
     def _n_bins(self) -> int:
-        return self._counting.raster.size // len(self.neurons)
+        return self._engine.raster.size // len(self.neurons)
+
+
+def raster_of(measure: Empirical) -> xr.DataArray:
+    """The raster that it counts."""
+    return measure._engine.raster

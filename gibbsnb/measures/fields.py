@@ -13,14 +13,14 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from .._support import alignment, checks
-from .._support.messages import listing
-from .._support.types import Array, Label
 from ..potentials.driven import Driven, DrivenPotential
 from ..potentials.potential import Potential
 from ..spikes import covariates as signals
 from ..spikes.raster import build
 from ..spikes.timeline import Timeline
+from ..support import alignment, checks
+from ..support.messages import listing
+from ..support.types import Array, Label
 
 
 class Courses(NamedTuple):

@@ -1,45 +1,33 @@
 """The part of `Gibbs` that concerns fluctuations and the direction of time (review §2.3, §5.2)."""
 
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support import checks
-from .._support.labelled import NATS, labelled
-from .._support.progress import track
-from .._support.types import Array
 from ..engines import choice
-from ..engines.protocol import Estimate, PotentialEngine
-from ..engines.table.chain import Chain
+from ..engines.protocol import Estimate
 from ..engines.table.tilting import Tilt
+from ..observables.features import Features
 from ..observables.observable import Observable, as_observable, terms_of
 from ..observables.terms import Term
-from ..potentials.potential import Potential
 from ..potentials.sparse import SparsePotential
+from ..support import checks
+from ..support.labelled import NATS, labelled
+from ..support.progress import track
+from ..support.types import Array
 from .measure import Measure
+from .solver import chain_of, potential_of, solver_of
 
 
 class Fluctuating(Measure):
     """A measure with a potential, which can therefore be tilted, heated and reversed."""
 
-    _potential: Potential
-    _settings: choice.Settings
-
-    @property
-    @abstractmethod
-    def _engine(self) -> PotentialEngine: ...
-
-    @property
-    @abstractmethod
-    def _chain(self) -> Chain: ...
-
     def scgf(self, f: Observable, k: ArrayLike) -> xr.DataArray:
         """Γ(k) = P[H + k f] − P[H], the scaled cumulant generating function, over `k`."""
         ks = _grid("k", k)
-        if self._engine.name == "table":
+        if solver_of(self).engine.name == "table":
             tilt = self._tilt(f)
             found = [Estimate(tilt.at(value)[0]) for value in track(ks.ravel().tolist(), "SCGF")]
         else:
@@ -75,7 +63,7 @@ class Fluctuating(Measure):
         if (heats <= 0).any():
             raise ValueError(f"temperatures must be positive, got {heats.min()}.")
         found = [
-            self._engine.heat_capacity(1 / t)
+            solver_of(self).engine.heat_capacity(1 / t)
             for t in track(heats.ravel().tolist(), "Heat capacity")
         ]
         return self._along("heat_capacity", "heat capacity", "1", found, "temperature", heats)
@@ -85,7 +73,7 @@ class Fluctuating(Measure):
 
         Its `scgf` has the Gallavotti-Cohen symmetry Γ(k) = Γ(−1 − k).
         """
-        difference, one_way = self._potential.time_asymmetry()
+        difference, one_way = potential_of(self).time_asymmetry()
         if one_way and self.mean(one_way).any():
             raise ValueError(
                 "Some blocks occur whose reversal is forbidden, so the entropy production is "
@@ -95,20 +83,23 @@ class Fluctuating(Measure):
 
     def satisfies_detailed_balance(self) -> bool:
         """Whether every block is as likely as its time reversal, to rounding."""
-        found = self._engine.entropy_production()
+        found = solver_of(self).engine.entropy_production()
         return bool(found.value <= 1e-12 + 3 * (found.stderr or 0))
 
     def _tilt(self, f: Observable) -> Tilt:
-        return Tilt(self._chain, self._features([as_observable("f", f)]))
+        return Tilt(chain_of(self), Features([as_observable("f", f)], self.neurons))
 
     def _pressure_change(self, change: Observable) -> Estimate:
         if not any(terms_of(change).values()):
             return Estimate(0.0)
         terms: dict[Term, float] = dict(
-            terms_of(Observable(dict(self._potential.items())) + change)
+            terms_of(Observable(dict(potential_of(self).items())) + change)
         )
-        tilted = SparsePotential.of_terms(terms, self.neurons, self._potential.memory)
-        new, old = choice.choose(tilted, self._settings).pressure(), self._engine.pressure()
+        tilted = SparsePotential.of_terms(terms, self.neurons, potential_of(self).memory)
+        new, old = (
+            choice.choose(tilted, solver_of(self).settings).pressure(),
+            solver_of(self).engine.pressure(),
+        )
         exact = new.stderr is None and old.stderr is None
         return Estimate(
             new.value - old.value, None if exact else np.hypot(new.stderr or 0, old.stderr or 0)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from .._support.labelled import NATS, labelled
-from .._support.messages import warn
-from .._support.types import Array
 from ..spikes.windows import Windows
+from ..support.labelled import NATS, labelled
+from ..support.messages import warn
+from ..support.types import Array
 
 
 def mean_log_likelihood(

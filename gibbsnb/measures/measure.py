@@ -1,55 +1,73 @@
 """The questions that every measure answers. Engines give arrays; this layer checks and labels."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 
-from .._support import checks
-from .._support import memory as guard
-from .._support.labelled import labelled
-from .._support.types import Array, Label
 from ..engines.protocol import Engine, Estimate
-from ..kernels import subsets, transfer
+from ..kernels.exact import subsets, transfer
 from ..observables.features import Features
 from ..observables.observable import Observable, as_list, as_observable, block, spike, synchrony
+from ..support import checks
+from ..support import memory as guard
+from ..support.labelled import labelled
+from ..support.types import Array, Label
 
 _WELL_COUNTED = 3  # standard errors
 _MOST_FLOWS = 500
 
 
-class Measure(ABC):
+class Backend(Protocol):
+    """What a measure asks: the engine of a potential, or that of a recording."""
+
+    @property
+    def neurons(self) -> tuple[Label, ...]: ...
+
+    @property
+    def engine(self) -> Engine: ...
+
+
+class Measure:
     """A stationary probability on spike trains."""
 
-    @property
-    @abstractmethod
-    def neurons(self) -> tuple[Label, ...]:
-        """The neurons' labels, in the order that block indices use."""
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
 
     @property
-    @abstractmethod
-    def _engine(self) -> Engine: ...
+    def neurons(self) -> tuple[Label, ...]:
+        """The neurons' labels, in the order that block indices use."""
+        return self._backend.neurons
 
     def rates(self) -> xr.DataArray:
         """Each neuron's probability of firing in a bin, over `neuron`."""
-        estimate = self._engine.means(self._features([spike(k) for k in self.neurons]))
-        return self._label("rate", "firing rate", "spikes/bin", estimate, {"neuron": self.neurons})
+        estimate = self._backend.engine.means(
+            Features([spike(k) for k in self.neurons], self.neurons)
+        )
+        return answer(self, "rate", "firing rate", "spikes/bin", estimate, {"neuron": self.neurons})
 
     def synchrony(self) -> xr.DataArray:
         """P(K): the probability that exactly K neurons fire in a bin, over `count`."""
         counts = range(len(self.neurons) + 1)
-        estimate = self._engine.means(self._features([synchrony(k, self.neurons) for k in counts]))
-        return self._label("synchrony", "probability", "1", estimate, {"count": counts})
+        estimate = self._backend.engine.means(
+            Features([synchrony(k, self.neurons) for k in counts], self.neurons)
+        )
+        return answer(self, "synchrony", "probability", "1", estimate, {"count": counts})
 
     def mean(self, observables: Observable | Sequence[Observable]) -> xr.DataArray:
         """μ[f]: a scalar for one observable, and over `monomial` for a list."""
         items, single = as_list(observables)
-        features = self._features(items)
+        features = Features(items, self.neurons)
         axes = {"monomial": features.labels}
-        result = self._label(
-            "mean", "mean", "1", self._engine.means(features), axes, coords=features.coords()
+        result = answer(
+            self,
+            "mean",
+            "mean",
+            "1",
+            self._backend.engine.means(features),
+            axes,
+            coords=features.coords(),
         )
         return without_monomial(result) if single else result
 
@@ -57,10 +75,10 @@ class Measure(ABC):
         """cov(f(t), g(t + lag)), over `lag` from −max_lag to max_lag."""
         f, g = as_observable("f", f), as_observable("g", g)
         max_lag = checks.integer("max_lag", max_lag)
-        self._features([f, g])
-        estimate = self._engine.correlation(f, g, max_lag)
+        Features([f, g], self.neurons)
+        estimate = self._backend.engine.correlation(f, g, max_lag)
         lags = {"lag": range(-max_lag, max_lag + 1)}
-        return self._label("correlation", "covariance", "1", estimate, lags, f=str(f), g=str(g))
+        return answer(self, "correlation", "covariance", "1", estimate, lags, f=str(f), g=str(g))
 
     def susceptibility(self, observables: Observable | Sequence[Observable]) -> xr.DataArray:
         """χ_ab = Σ over all lags of cov(f_a(t), f_b(t + lag)), over `monomial, monomial_2`.
@@ -68,7 +86,7 @@ class Measure(ABC):
         It is the Hessian of the pressure, and T times the covariance of averages over T bins
         (thesis eq. 2.27). One observable gives a 1 × 1 matrix.
         """
-        return self._susceptibility(self._features(as_list(observables)[0]))
+        return susceptibility_of(self, Features(as_list(observables)[0], self.neurons))
 
     def asymptotic_variance(self, f: Observable) -> xr.DataArray:
         """σ² of the central limit theorem: an average of f over T bins has variance σ²/T."""
@@ -90,8 +108,8 @@ class Measure(ABC):
         flows = transfer.dense(law.values - subsets.reverse_time(law.values, n), size)
         stderr = transfer.dense(self._flow_errors(law), size) if "stderr" in law.coords else None
         axes = {"source": range(size), "target": range(size)}
-        return self._label(
-            "current", "probability current", "1", Estimate(flows, stderr), axes, n_neurons=n
+        return answer(
+            self, "current", "probability current", "1", Estimate(flows, stderr), axes, n_neurons=n
         )
 
     def block_probabilities(self, length: int) -> xr.DataArray:
@@ -105,10 +123,17 @@ class Measure(ABC):
             f"A table of the 2^{n * length} blocks of {n} neurons and {length} bins",
             "Use fewer neurons or a shorter length, or take the mean of chosen blocks.",
         )
-        estimate = self._engine.block_probabilities(length)
+        estimate = self._backend.engine.block_probabilities(length)
         blocks = {"block": range(2 ** (n * length))}
-        return self._label(
-            "block_probability", "probability", "1", estimate, blocks, n_neurons=n, length=length
+        return answer(
+            self,
+            "block_probability",
+            "probability",
+            "1",
+            estimate,
+            blocks,
+            n_neurons=n,
+            length=length,
         )
 
     def _flow_errors(self, law: xr.DataArray) -> Array:
@@ -122,38 +147,44 @@ class Measure(ABC):
                 subsets.bits(common, n * law.length).reshape(len(common), -1, n).swapaxes(1, 2)
             )
             flows = [block(p, self.neurons) - block(p[:, ::-1], self.neurons) for p in patterns]
-            result[common] = result[mirrors[common]] = self._engine.means(
-                self._features(flows)
+            result[common] = result[mirrors[common]] = self._backend.engine.means(
+                Features(flows, self.neurons)
             ).stderr
         return result
 
-    def _susceptibility(self, features: Features) -> xr.DataArray:
-        guard.require(
-            32 * max(len(features), len(features.terms)) ** 2,
-            f"The susceptibility of {len(features):,} observables",
-            "Pass a shorter list of observables.",
-        )
-        axes = {"monomial": features.labels, "monomial_2": features.labels}
-        estimate = self._engine.susceptibility(features)
-        return self._label(
-            "susceptibility", "susceptibility", "1", estimate, axes, coords=features.coords()
-        )
 
-    def _features(self, observables: Sequence[Observable]) -> Features:
-        return Features(observables, self.neurons)
+def backend_of(measure: Measure) -> Backend:
+    """What answers for it."""
+    return measure._backend
 
-    def _label(
-        self,
-        name: str,
-        long_name: str,
-        units: str,
-        estimate: Estimate,
-        axes: dict[str, Any] | None = None,
-        **more: Any,
-    ) -> xr.DataArray:
-        value, stderr = estimate
-        method = "exact" if stderr is None else self._engine.method
-        return labelled(name, long_name, units, value, axes, method=method, stderr=stderr, **more)
+
+def answer(
+    measure: Measure,
+    name: str,
+    long_name: str,
+    units: str,
+    estimate: Estimate,
+    axes: dict[str, Any] | None = None,
+    **more: Any,
+) -> xr.DataArray:
+    """An estimate of its engine, labelled, with the method that gave it."""
+    value, stderr = estimate
+    method = "exact" if stderr is None else measure._backend.engine.method
+    return labelled(name, long_name, units, value, axes, method=method, stderr=stderr, **more)
+
+
+def susceptibility_of(measure: Measure, features: Features) -> xr.DataArray:
+    """χ between these features, labelled."""
+    guard.require(
+        32 * max(len(features), len(features.terms)) ** 2,
+        f"The susceptibility of {len(features):,} observables",
+        "Pass a shorter list of observables.",
+    )
+    axes = {"monomial": features.labels, "monomial_2": features.labels}
+    estimate = measure._backend.engine.susceptibility(features)
+    return answer(
+        measure, "susceptibility", "susceptibility", "1", estimate, axes, coords=features.coords()
+    )
 
 
 def without_monomial(result: xr.DataArray) -> xr.DataArray:

@@ -5,20 +5,21 @@ from typing import Self
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._support.labelled import dataset
-from .._support.types import Seed
-from .network import Network
+from ..support.labelled import dataset
+from ..support.types import Seed
+from .network import Network, arguments_of, dynamics_of
+from .simulation import record
+
+LAWS = ("exact", "gaussian")
 
 
 class IntegrateAndFire(Network):
     """A network with voltages, which follows its dynamics or the papers' Gaussian law."""
 
-    _TRACES = {"voltage": "membrane potential"}  # noqa: RUF012
-
     @property
     def law(self) -> str:
         """Either "exact", the true dynamics, or "gaussian", the papers' potential."""
-        return str(self._values["law"])
+        return str(arguments_of(self)["law"])
 
     def gaussian(self) -> Self:
         """The network that follows the papers' Gaussian potential instead of the dynamics.
@@ -42,16 +43,14 @@ class IntegrateAndFire(Network):
 
         The Gaussian law has no voltage of its own, so there it is the mean given the spikes.
         """
-        spikes, traces = self._record(
-            n_bins, stimulus, n_trials, seed, burn_in, progress, [*self._TRACES]
+        dynamics = dynamics_of(self)
+        spikes, traces = record(
+            dynamics, n_bins, stimulus, n_trials, seed, burn_in, progress, [*dynamics.traces]
         )
         parts = [
             spikes.copy(data=traces[name].reshape(spikes.shape))
             .rename(name)
             .assign_attrs(long_name=text)
-            for name, text in self._TRACES.items()
+            for name, text in dynamics.traces.items()
         ]
         return dataset("trajectory", "simulated trajectory", [spikes, *parts], method="monte-carlo")
-
-    def _notes(self) -> list[str]:
-        return [f"{self.law} law"]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from .._support.types import Array
 from ..kernels.special import LOG_ROOT_TWO_PI
+from ..support.types import Array
 from .noise import Noise
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._support.types import Array
 from ..kernels.jit import in_threads
+from ..support.types import Array
 
 _PARTS = 2
 

@@ -1,4 +1,4 @@
-"""Checking a network's parameters and stimuli, and handing the parameters back labelled."""
+"""Checking a network's parameters and stimuli."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -7,37 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support import alignment, checks
-from .._support.labelled import labelled
-from .._support.types import Array, Label
-
-
-class Parameter:
-    """A read-only attribute that gives `network._values[name]` as a DataArray."""
-
-    def __init__(self, long_name: str, *dims: str, units: str = "1") -> None:
-        self._long_name, self._dims, self._units = long_name, dims or ("neuron",), units
-        self.__doc__ = f"The {long_name}, over `{', '.join(self._dims)}`."
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, network: Any, owner: type | None = None) -> Any:
-        if network is None:
-            return self
-        values = network._values[self._name]
-        return None if values is None else self.label(values, network.neurons)
-
-    def __set__(self, network: Any, value: Any) -> None:
-        raise AttributeError(f"A network is immutable: use network.replace({self._name}=...).")
-
-    def label(self, values: Array, neurons: Sequence[Label]) -> xr.DataArray:
-        """Values shaped as this parameter's. One with fewer axes lacks the last but one."""
-        dims = self._dims if values.ndim == len(self._dims) else self._dims[:-2] + self._dims[-1:]
-        axes: dict[str, Any] = {}
-        for dim, size in zip(dims, values.shape, strict=True):
-            axes[dim] = {"lag": range(1, size + 1), "channel": range(size)}.get(dim, neurons)
-        return labelled(self._name, self._long_name, self._units, values.copy(), axes)
+from ..support import alignment, checks
+from ..support.types import Array, Label
 
 
 def square(

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support import checks
-from .._support.messages import html_table
-from .._support.types import Array
+from ..support import checks
+from ..support.messages import html_table
+from ..support.types import Array
 from .network import Network
 
 
@@ -26,21 +26,6 @@ class NetworkFit:
     ) -> None:
         self._model, self._converged, self._stderr = model, bool(converged), stderr
         self._settings, self._distance = dict(settings), distance
-
-    @classmethod
-    def _of(
-        cls,
-        model: Network,
-        converged: bool,
-        errors: Mapping[str, Array],
-        settings: Mapping[str, Any],
-        distance: xr.DataArray | None = None,
-    ) -> "NetworkFit":
-        """Label the errors as the model's parameters are; those left out were fixed."""
-        like = model.parameters
-        values = {name: errors.get(str(name), np.zeros(part.shape)) for name, part in like.items()}
-        stderr = like.copy(data=values).assign_attrs(name="stderr", long_name="standard errors")
-        return cls(model, converged, stderr, settings, distance)
 
     @property
     def model(self) -> Any:
@@ -86,3 +71,17 @@ class NetworkFit:
         if self._distance is not None:
             rows["distance"] = f"{float(self._distance):.3g} nats/bin"
         return html_table("NetworkFit", rows)
+
+
+def network_fit(
+    model: Network,
+    converged: bool,
+    errors: Mapping[str, Array],
+    settings: Mapping[str, Any],
+    distance: xr.DataArray | None = None,
+) -> NetworkFit:
+    """A fit with its errors labelled as the model's parameters are; those left out were fixed."""
+    like = model.parameters
+    values = {name: errors.get(str(name), np.zeros(part.shape)) for name, part in like.items()}
+    stderr = like.copy(data=values).assign_attrs(name="stderr", long_name="standard errors")
+    return NetworkFit(model, converged, stderr, settings, distance)

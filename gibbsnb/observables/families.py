@@ -6,9 +6,9 @@ from math import comb
 
 import numpy as np
 
-from .._support import checks
-from .._support import memory as guard
-from .._support.types import Array, Label
+from ..support import checks
+from ..support import memory as guard
+from ..support.types import Array, Label
 from .observable import Observable, of_term, synchrony
 from .terms import Term, event_label, label_order
 

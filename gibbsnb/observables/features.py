@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._support import checks
-from .._support.types import Array, Label
+from ..support import checks
+from ..support.types import Array, Label
 from .observable import Observable, of_term, terms_of
 from .terms import Term
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import alignment, checks
-from .._support.messages import html_table
-from .._support.types import Label
+from ..support import alignment, checks
+from ..support.messages import html_table
+from ..support.types import Label
 from .terms import PRIME, Count, Term, label_order
 
 _ONE = Term()

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._support import checks
-from .._support import memory as guard
-from .._support.types import Label, Seed
+from ..support import checks
+from ..support import memory as guard
+from ..support.types import Label, Seed
 from .families import BYTES_PER_TERM
 from .observable import Observable
 from .terms import Event, Term, event_label, event_order

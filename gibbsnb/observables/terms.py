@@ -8,7 +8,7 @@ import hashlib
 from functools import lru_cache
 from typing import NamedTuple
 
-from .._support.types import Label
+from ..support.types import Label
 
 Event = tuple[Label, int]  # neuron, lag
 PRIME = 2**127 - 1

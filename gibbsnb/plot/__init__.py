@@ -1,17 +1,17 @@
 """A function per figure: a labelled result goes in, with `ax=None`, and the axes come out."""
 
-from ._blocks import block_probabilities, transition_diagram
-from ._curves import agreement, bars, curves
-from ._limits import (
+from .blocks import block_probabilities, transition_diagram
+from .limits import (
     gap_junction_expansion,
     ising_distance,
     second_order_response,
     spectral_gaps,
     variation,
 )
-from ._matrices import couplings, matrix, susceptibility
-from ._spikes import psth, raster
-from ._thermodynamics import comparison, heat_capacity, rate_function
+from .matrices import couplings, matrix, susceptibility
+from .series import agreement, bars, curves
+from .spikes import psth, raster
+from .thermodynamics import comparison, heat_capacity, rate_function
 
 __all__ = [
     "agreement",

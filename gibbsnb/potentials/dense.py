@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._support import memory as guard
-from .._support.types import Array, Label
-from ..kernels import subsets
+from ..kernels.exact import subsets
 from ..observables.families import BYTES_PER_TERM
 from ..observables.features import Features, monomial_coords
 from ..observables.observable import of_term
 from ..observables.terms import Event, Term, event_label, event_order
+from ..support import memory as guard
+from ..support.types import Array, Label
 from .potential import SILENCE, Law, Potential
 
 _EPSILON = np.finfo(float).eps

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.types import Array, Label
 from ..observables.features import Features
 from ..observables.observable import of_term
 from ..observables.terms import Term
+from ..support.types import Array, Label
 from .sparse import SparsePotential
 
 

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._support.types import Array, Label
 from ..observables.features import Features
 from ..observables.observable import Observable, of_term
 from ..observables.terms import Term, event_order
+from ..support.types import Array, Label
 
 SPIKE, SILENCE, COUNTED = 1, -1, 2
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._support import memory as guard
-from .._support.messages import listing
-from .._support.types import Array, Label
 from ..observables.families import BYTES_PER_TERM
 from ..observables.features import Features
 from ..observables.observable import of_term
 from ..observables.terms import Term, event_order
+from ..support import memory as guard
+from ..support.messages import listing
+from ..support.types import Array, Label
 from . import tables
 from .potential import COUNTED, SILENCE, SPIKE, Potential, multiplied_out
 

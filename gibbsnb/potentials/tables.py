@@ -1,13 +1,16 @@
-"""Terms as tables over every window, and averages of terms against such tables."""
+"""Terms as tables over every window, and averages of terms against such tables.
+
+A monomial's table is 1 on each window whose bits hold its own, so tables are sums over subsets.
+"""
 
 from functools import lru_cache, reduce
 
 import numpy as np
 
-from .._support import memory as guard
-from .._support.types import Array
-from ..kernels import subsets
+from ..kernels.exact import subsets
 from ..observables.features import Features, Placed
+from ..support import memory as guard
+from ..support.types import Array
 
 MOST_BITS = 26
 

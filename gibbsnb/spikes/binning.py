@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support import checks
-from .._support import memory as guard
-from .._support.messages import warn
-from .._support.types import Array, Label
+from ..support import checks
+from ..support import memory as guard
+from ..support.messages import warn
+from ..support.types import Array, Label
 from . import raster as rasters
 from .clock import duration, in_seconds
 from .intervals import as_intervals, common, other_columns, trial_coordinates

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._support import checks
-from .._support.types import Array
+from ..support import checks
+from ..support.types import Array
 
 
 class TimeUnit(NamedTuple):

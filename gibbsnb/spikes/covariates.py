@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support import alignment, checks
-from .._support.messages import listing
-from .._support.types import Array
+from ..support import alignment, checks
+from ..support.messages import listing
+from ..support.types import Array
 
 
 def as_covariates(given: Any) -> xr.DataArray:

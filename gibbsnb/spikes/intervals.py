@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support import checks
-from .._support.types import Array
+from ..support import checks
+from ..support.types import Array
 from . import names
 from .clock import in_seconds
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._support.messages import warn
-from .._support.types import Array, Label
+from ..support.messages import warn
+from ..support.types import Array, Label
 
 _SLOWEST, _SLOWEST_IF_STATED, _FASTEST = 0.05, 0.002, 1000  # Hz, of the busiest or the middle unit
 _LONGEST = 3 * 86400  # s, of a recording whose unit is not stated

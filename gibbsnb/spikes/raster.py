@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from scipy.sparse import issparse
 
-from .._support import checks, memory
-from .._support.messages import listing, warn
-from .._support.types import Array, Label
-from . import wide_table
+from ..support import checks, memory
+from ..support.messages import listing, warn
+from ..support.types import Array, Label
 from .clock import duration, unit_in
+from .tables import wide_table
 
 DIMS = ("trial", "time", "neuron")
 _MUCH_LONGER = 4

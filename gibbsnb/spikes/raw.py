@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support.messages import Question, listing, warn
-from .._support.types import Array, Label
+from ..support.messages import Question, listing, warn
+from ..support.types import Array, Label
 from . import names, plausibility
 from .clock import SAMPLES, SECONDS, TimeUnit, samples_at
 from .times import Source, SpikeTimes, as_train

@@ -18,7 +18,7 @@ import xarray as xr
 from scipy import fft
 from scipy.special import fdtrc, logsumexp, ndtri
 
-from .._support.types import Array
+from ..support.types import Array
 from .trials import trials_by_condition
 
 _FALSE_ALARMS = 1e-4  # of each test

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._support import checks
-from .._support.types import Array, Seed
+from ..support import checks
+from ..support.types import Array, Seed
 from .clock import duration
 from .raster import as_raster, in_bins
 from .timeline import Timeline

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._support.types import Array
+from ..support.types import Array
 from .raster import run_starts
 
 

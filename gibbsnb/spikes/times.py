@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._support import checks
-from .._support.messages import html_table, listing
-from .._support.types import Array, Label
+from ..support import checks
+from ..support.messages import html_table, listing
+from ..support.types import Array, Label
 from . import plausibility
 from .clock import in_seconds, widened
 from .intervals import as_intervals, trial_coordinates

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._support import alignment
-from .._support.messages import listing
-from .._support.types import Array
+from ..support import alignment
+from ..support.messages import listing
+from ..support.types import Array
 
 
 def condition_labels(raster: xr.DataArray, given: Any = None) -> Array | None:

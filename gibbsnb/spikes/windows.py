@@ -15,11 +15,11 @@ import pandas as pd
 import xarray as xr
 from scipy.sparse import csc_array, csr_array
 
-from .._support.types import Array
-from ..kernels import subsets
+from ..kernels.estimation.regression import coincidences
+from ..kernels.exact import subsets
 from ..kernels.jit import in_threads, n_threads
-from ..kernels.regression import coincidences
 from ..observables.features import Features, Placed
+from ..support.types import Array
 from .raster import run_starts
 
 _ENOUGH_TRIALS = 30

@@ -1,22 +1,24 @@
 """Explorers: ipywidgets boxes that wire controls to the library and to its plots."""
 
-from ._comparison import ComparisonExplorer
-from ._conductance import ConductanceExplorer
-from ._criticality import CriticalityExplorer
-from ._deviations import DeviationExplorer
-from ._fit import FitExplorer
-from ._mapping import MappingExplorer
-from ._plasticity import PlasticityExplorer
-from ._response import ResponseExplorer
-from ._susceptibility import SusceptibilityExplorer
-from ._two_neurons import TwoNeuronExplorer
-from ._workbench import Workbench
+from .comparison import ComparisonExplorer
+from .conductance import ConductanceExplorer
+from .criticality import CriticalityExplorer
+from .deviations import DeviationExplorer
+from .driven import DrivenExplorer
+from .fit import FitExplorer
+from .mapping import MappingExplorer
+from .plasticity import PlasticityExplorer
+from .response import ResponseExplorer
+from .susceptibility import SusceptibilityExplorer
+from .two_neurons import TwoNeuronExplorer
+from .workbench.view import Workbench
 
 __all__ = [
     "ComparisonExplorer",
     "ConductanceExplorer",
     "CriticalityExplorer",
     "DeviationExplorer",
+    "DrivenExplorer",
     "FitExplorer",
     "MappingExplorer",
     "PlasticityExplorer",

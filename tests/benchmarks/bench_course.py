@@ -13,8 +13,8 @@ import psutil
 import gibbsnb as gb
 from tests.benchmarks.bench_explorers import recreate
 from tests.benchmarks.tools import seconds
+from tests.course.notebooks import NOTEBOOKS, read, run
 from tests.lab import NUDGED, chromium, explorer_notebook, jupyterlab, nudge, run_all
-from tests.notebooks import NOTEBOOKS, read, run
 
 PEAK = "import resource; print('\\n', resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
 

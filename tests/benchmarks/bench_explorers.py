@@ -29,5 +29,5 @@ def bench_slider():
         explorer.controls["h"].value = next(moves)
 
     ours = statistics.median(seconds(move, 1, False) for _ in range(60))
-    theirs = seconds(lambda: (explorer._compute(), recreate(explorer)), 5)
+    theirs = seconds(lambda: (explorer._view.compute(), recreate(explorer)), 5)
     yield ratio("Two-neuron slider update, against re-creating the figure", ours, theirs, 4)

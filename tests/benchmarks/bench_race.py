@@ -1,4 +1,8 @@
-"""Time to equal accuracy against adabmDCA, with both sides' models judged by one plain sampler."""
+"""Time to equal accuracy against adabmDCA, with both sides' models judged by one plain sampler.
+
+The accuracy is the correlation of a model's covariances with the data's. adabmDCA is paused while
+each of its checkpoints is judged, and is charged only its time to the first that passes.
+"""
 
 import os
 import subprocess
@@ -10,11 +14,13 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import psutil
 
 import gibbsnb as gb
 from tests.benchmarks.tools import MissingError, salamander
 
-SETTINGS = [(0.1, 10_000, 3), (0.1, 10_000, 1), (0.05, 3000, 1)]  # lr, chains, sweeps
+SETTINGS = [(0.1, 3000, 1), (0.1, 1000, 1), (0.15, 3000, 1), (0.1, 10_000, 1)]  # lr, chains, sweeps
+STEPS = (70, 85, 100, 125, 150, 200, 250, 300)  # of ours
 TARGET = 0.99
 PATIENCE = float(os.environ.get("GIBBSNB_PEER_SECONDS", 300))
 
@@ -46,8 +52,8 @@ def accuracy(fields, couplings, spikes):
     return np.corrcoef(model[pairs], np.cov(spikes.T)[pairs])[0, 1]
 
 
-def adabmdca(spikes, rate, n_chains, n_sweeps):
-    """Its seconds, and its latest fields and couplings, which it saves every 50 steps."""
+def adabmdca(spikes, rate, n_chains, n_sweeps, patience):
+    """Its seconds and accuracy when it passes, ends or runs out of time."""
     if "ADABMDCA" not in os.environ:
         raise MissingError("set ADABMDCA to its command")
     patterns, counts = np.unique(spikes, axis=0, return_counts=True)
@@ -57,21 +63,25 @@ def adabmdca(spikes, rate, n_chains, n_sweeps):
         np.savetxt(folder / "counts.txt", counts)
         flags = (
             "train -d data.fasta -o out --model bmDCA --alphabet AB --weights counts.txt "
-            f"--target {TARGET} --device cpu --lr {rate} --nchains {n_chains} --sampler gibbs "
+            f"--target 0.999 --device cpu --lr {rate} --nchains {n_chains} --sampler gibbs "
             f"--nsweeps {n_sweeps} --checkpoint-interval 50 --no-progress"
         )
-        start, silent = time.time(), {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        with suppress(subprocess.TimeoutExpired):
-            subprocess.run(
-                [os.environ["ADABMDCA"], *flags.split()],
-                cwd=folder,
-                timeout=PATIENCE,
-                check=True,
-                **silent,
-            )
-        if (saved := next(folder.glob("out/*params*"), None)) is None:
-            return None
-        return saved.stat().st_mtime - start, *as_ising(saved.read_text(), spikes.shape[1])
+        silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        peer = psutil.Popen([os.environ["ADABMDCA"], *flags.split()], cwd=folder, **silent)
+        start, seen, best = time.time(), 0.0, 0.0
+        while best < TARGET and time.time() - start < patience and peer.poll() is None:
+            time.sleep(0.1)
+            saved = next(folder.glob("out/*params*"), None)
+            # A file that has not changed for a moment is whole.
+            if saved and seen < (changed := saved.stat().st_mtime) < time.time() - 0.15:
+                peer.suspend()
+                paused, seen, spent = time.time(), changed, changed - start
+                best = max(best, accuracy(*as_ising(saved.read_text(), spikes.shape[1]), spikes))
+                start += time.time() - paused
+                peer.resume()
+        with suppress(psutil.NoSuchProcess):
+            peer.kill()
+        return spent if best >= TARGET else time.time() - start, best
 
 
 def as_ising(text, n):
@@ -90,31 +100,26 @@ def as_ising(text, n):
 
 def race(n):
     raster = salamander().isel(neuron=slice(n))
-    spikes, ours = raster.values.reshape(-1, n), {}
+    spikes = raster.values.reshape(-1, n)
     with warnings.catch_warnings(action="ignore"):
         gb.fit(raster[:9, :, :3], method="monte-carlo", max_iterations=1)  # loads the kernels
-        for steps in (20, 60, None):
+        for steps in STEPS:
             start = time.perf_counter()
             model = gb.fit(
-                raster, seed=0, max_iterations=steps, tolerance=steps and 100, progress=False
+                raster, seed=0, max_iterations=steps, tolerance=100, progress=False
             ).model
-            spent = time.perf_counter() - start
-            ours[spent] = accuracy(
-                model.fields.values, model.couplings.values[..., 0].copy(), spikes
-            )
-            yield (
-                f"N = {n}, gibbsnb, max_iterations={steps}",
-                f"{ours[spent]:.4f} in {spent:.1f} s",
-                "",
-            )
+            ours = time.perf_counter() - start
+            reached = accuracy(model.fields.values, model.couplings.values[..., 0].copy(), spikes)
+            if reached >= TARGET:
+                break
+    yield f"N = {n}, gibbsnb, max_iterations={steps}", f"{reached:.4f} in {ours:.1f} s", ""
+    patience = PATIENCE
     for setting in SETTINGS:
+        theirs, reached = adabmdca(spikes, *setting, patience)
+        verdict = f"**{theirs / ours:.0f}×**" if reached >= TARGET else "no ratio"
+        patience = min(patience, theirs) if reached >= TARGET else patience
         name = f"N = {n}, adabmDCA, (lr, chains, sweeps) = {setting}"
-        if (found := adabmdca(spikes, *setting)) is None:
-            yield name, f"nothing saved in {PATIENCE:.0f} s", ""
-            continue
-        reached = accuracy(*found[1:], spikes)
-        equal = min((spent for spent, own in ours.items() if own >= reached), default=np.nan)
-        yield name, f"{reached:.4f} in {found[0]:.0f} s: **{found[0] / equal:.0f}×**", "50×"
+        yield name, f"{reached:.4f} in {theirs:.0f} s: {verdict}", "50×"
 
 
 def bench_40():

@@ -8,7 +8,7 @@ from scipy.signal import fftconvolve
 
 import gibbsnb as gb
 from tests.benchmarks.tools import brian2, ratio, seconds
-from tests.networks.circuits import mixed
+from tests.networks.conductance.circuits import mixed
 from tests.plasticity.paper import paper_network, paper_rule
 
 

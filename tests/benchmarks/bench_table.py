@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 import gibbsnb as gb
-from gibbsnb.kernels import subsets
+from gibbsnb.kernels.exact import subsets
 from tests.benchmarks.tools import peak_bytes, ratio, salamander, seconds
 
 

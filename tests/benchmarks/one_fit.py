@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import gibbsnb as gb
-from gibbsnb._support.progress import reporting_to
+from gibbsnb.support.progress import reporting_to
 from tests.benchmarks.tools import salamander
 from tests.conftest import RECORDINGS
 

@@ -8,7 +8,6 @@ import pytest
 from scipy.io import savemat
 
 import gibbsnb as gb
-from gibbsnb.datasets import _salamander
 
 
 def test_the_simulated_retina_has_its_known_couplings(retina):
@@ -31,8 +30,12 @@ def server(tmp_path, monkeypatch):
         ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
     ) as http:
         threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(_salamander, "URL", f"http://127.0.0.1:{http.server_port}/served.mat")
-        monkeypatch.setattr(_salamander, "SHA256", hashlib.sha256(file.read_bytes()).hexdigest())
+        monkeypatch.setattr(
+            gb.datasets.salamander, "URL", f"http://127.0.0.1:{http.server_port}/served.mat"
+        )
+        monkeypatch.setattr(
+            gb.datasets.salamander, "SHA256", hashlib.sha256(file.read_bytes()).hexdigest()
+        )
         monkeypatch.setenv("GIBBSNB_DATA", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield file

@@ -3,12 +3,13 @@ import pytest
 import xarray as xr
 
 import gibbsnb as gb
-from gibbsnb._support.progress import Progress
+from gibbsnb.fitting.stationary.averages import Averages
 from gibbsnb.fitting.stationary.convergence import judge
-from gibbsnb.fitting.stationary.data import Data
 from gibbsnb.fitting.stationary.monte_carlo import Trainer
 from gibbsnb.fitting.stationary.sampler import Sampler
-from gibbsnb.kernels.newton import precondition
+from gibbsnb.kernels.estimation.newton import precondition
+from gibbsnb.measures.solver import potential_of
+from gibbsnb.support.progress import Progress
 from tests.checks import close, within_errors
 
 
@@ -69,7 +70,9 @@ def test_ten_cells_firing_together_in_a_group_of_40(salamander):
 @pytest.mark.filterwarnings("ignore:In this raster")
 @pytest.mark.parametrize("memory", [0, 2])
 def test_a_seed_gives_the_same_fit_on_one_thread_and_two(small, monkeypatch, memory):
-    monkeypatch.setattr("gibbsnb.kernels.newton._BLOCK", 4)  # so that threads share the solve
+    monkeypatch.setattr(
+        "gibbsnb.kernels.estimation.newton._BLOCK", 4
+    )  # so that threads share the solve
     fits, options = [], {"seed": 3, "max_iterations": 40, "tolerance": 100}
     for threads in "12":
         monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
@@ -78,7 +81,7 @@ def test_a_seed_gives_the_same_fit_on_one_thread_and_two(small, monkeypatch, mem
 
 
 def test_a_large_factor_is_solved_in_panels(monkeypatch):
-    monkeypatch.setattr("gibbsnb.kernels.newton._BLOCK", 7)
+    monkeypatch.setattr("gibbsnb.kernels.estimation.newton._BLOCK", 7)
     rng = np.random.default_rng(0)
     matrix, values = np.cov(rng.normal(size=(30, 200))), rng.normal(size=30)
     loaded = matrix + np.diag(1e-3 * np.diag(matrix) + 0.1)
@@ -142,7 +145,7 @@ def test_a_dense_phase_fails_the_test_of_convergence():
     """From the data and from silence this model looks right; only dense starts show otherwise."""
     model = gb.Gibbs.ising(np.full(40, -6.0), 0.4)
     raster = gb.as_raster(np.random.default_rng(0).random((20_000, 40)) < 0.0026)
-    sampler = Sampler(Data(raster, model._potential.features, 0), np.random.default_rng(0))
+    sampler = Sampler(Averages(raster, potential_of(model).features, 0), np.random.default_rng(0))
     z = judge(sampler, model.coefficients.values, Progress("")).z
     assert z["dense"] > 100 > 2 > max(z["silent"], z["data"])
 
@@ -151,7 +154,7 @@ def test_a_dense_phase_cannot_hide_under_the_umbrella():
     """Some dense starts fall back to silence here, and would outweigh those that stay."""
     model = gb.Gibbs.ising(np.full(40, -6.0), 0.31)
     raster = gb.as_raster(np.random.default_rng(0).random((20_000, 40)) < 0.0026)
-    sampler = Sampler(Data(raster, model._potential.features, 0), np.random.default_rng(0))
+    sampler = Sampler(Averages(raster, potential_of(model).features, 0), np.random.default_rng(0))
     sampler.bias = 30.0 * (np.arange(41) > 34)
     assert judge(sampler, model.coefficients.values, Progress("")).z["dense"] > 100
 

@@ -8,8 +8,8 @@ from scipy.stats import nchypergeom_fisher
 from sklearn.linear_model import LogisticRegression
 
 import gibbsnb as gb
-from gibbsnb._support.progress import reporting_to
 from gibbsnb.drives import Repeated, Slow, Stimulus
+from gibbsnb.support.progress import reporting_to
 from tests.checks import close, well_labelled
 from tests.fitting import simulated
 from tests.fitting.simulated import TESTED, TRUTH

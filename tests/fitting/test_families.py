@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 import gibbsnb as gb
 from gibbsnb import spike
-from gibbsnb.kernels import subsets
+from gibbsnb.kernels.exact import subsets
 from tests.checks import close, well_labelled, within_errors
 
 N = 11

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gibbsnb as gb
-from gibbsnb._support.messages import Question
+from gibbsnb.support.messages import Question
 from tests.checks import close
 from tests.io import written
 from tests.io.written import AWKWARD, NAMED, TABLES, rows, trains

@@ -8,7 +8,8 @@ import xarray as xr
 
 import gibbsnb as gb
 from gibbsnb import spike
-from gibbsnb.kernels import subsets
+from gibbsnb.kernels.exact import subsets
+from gibbsnb.measures.solver import chain_of, potential_of
 from tests.checks import close, well_labelled, within_errors
 from tests.networks.examples import KINDS, random_network
 
@@ -40,7 +41,7 @@ def test_the_canonical_potential_gives_back_the_transitions(kind, seed, n, memor
     else:
         close(rebuilt.transition_probabilities(), model.transition_probabilities())
     # The orbit through each window and back by silence has the same sum of H − P as of φ.
-    excess = model._potential.table() - float(model.pressure()) - model._chain.log_transitions
+    excess = potential_of(model).table() - float(model.pressure()) - chain_of(model).log_transitions
     windows, size = np.arange(len(excess)), len(excess)
     orbit = sum(
         excess[(windows << n * t) % size] + excess[windows >> n * t] for t in range(1, memory + 1)

@@ -4,7 +4,7 @@ import pytest
 import gibbsnb as gb
 from gibbsnb import plasticity as pl
 from tests.checks import close, well_labelled
-from tests.networks.circuits import mixed
+from tests.networks.conductance.circuits import mixed
 from tests.plasticity.paper import paper_network, paper_rule
 
 SPIKES = (np.random.default_rng(0).random((60, 3)) < 0.3).astype(int)

@@ -6,10 +6,10 @@ recording that happens to have fewer of them shows a low mean *and* a small erro
 
 import numpy as np
 
-from ..._support.messages import listing, warn
-from ..._support.types import Array
 from ...observables.features import Features
 from ...spikes.windows import Windows
+from ...support.messages import listing, warn
+from ...support.types import Array
 
 _BURSTING = 3  # events to a burst
 _ENOUGH_BURSTS = 60

@@ -1,13 +1,16 @@
-"""The engine that answers by counting in a raster, whether recorded or sampled."""
+"""The engine that answers by counting in a raster, whether recorded or sampled.
+
+An average is (1/T) Σ_t f(t) over the windows (thesis §2.4.1.1).
+"""
 
 import numpy as np
 import xarray as xr
 
-from ..._support.progress import track
 from ...observables.features import Features
 from ...observables.observable import Observable
 from ...spikes.raster import neurons_of
 from ...spikes.windows import Windows
+from ...support.progress import track
 from ..protocol import Estimate
 
 

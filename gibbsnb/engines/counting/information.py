@@ -1,11 +1,16 @@
-"""Entropy rate and entropy production, estimated from the blocks of a raster."""
+"""Entropy rate and entropy production, estimated from the blocks of a raster.
+
+With S_n the entropy of blocks of n bins, and d_n their KL divergence from their time reversal,
+
+    entropy rate = S_(D+1) − S_D,     entropy production = d_(D+1) − d_D.
+"""
 
 import numpy as np
 from scipy.special import digamma
 
-from ..._support.messages import warn
-from ..._support.types import Array
 from ...spikes.windows import Windows
+from ...support.messages import warn
+from ...support.types import Array
 from ..protocol import Estimate
 
 UNDERSAMPLED = 0.05  # the share of windows whose block was seen only once

@@ -1,9 +1,13 @@
-"""The noise covariance: how repeats of one stimulus differ from their mean, together."""
+"""The noise covariance: how repeats of one stimulus differ from their mean, together.
+
+It is the mean over t of ⟨ω_post(t) ω_pre(t − lag)⟩ − ⟨ω_post(t)⟩⟨ω_pre(t − lag)⟩, with ⟨ ⟩ over
+trials.
+"""
 
 import numpy as np
 
-from ..._support.types import Array
 from ...spikes.timeline import Timeline
+from ...support.types import Array
 from ..protocol import Estimate
 
 _CHUNK = 2**22  # sites at a time

@@ -12,12 +12,12 @@ import xarray as xr
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import eigs
 
-from ..._support.messages import listing, warn
-from ..._support.types import Array
-from ...kernels import subsets
+from ...kernels.exact import subsets
 from ...observables.features import Features
 from ...spikes.timeline import Timeline
 from ...spikes.windows import Windows
+from ...support.messages import listing, warn
+from ...support.types import Array
 from ..protocol import Estimate
 from .depth import counted_depth
 

@@ -4,28 +4,28 @@ from functools import partial
 
 import numpy as np
 
-from ..._support.types import Array
-from ...kernels import driven, sampler
 from ...kernels.jit import in_shares, in_threads
+from ...kernels.sampling import driven, heat_bath
 from ...potentials.potential import Potential
 from ...spikes.timeline import Timeline
+from ...support.types import Array
 from ..sampling.layout import Layout
 
 _NO_SITES = np.empty((0, 0), np.float32)
 STEP_WORK = 1e8  # site updates between two chances to interrupt
 
 
-def pairwise_model(couplings: Array) -> sampler.Model:
+def pairwise_model(couplings: Array) -> heat_bath.Model:
     """The kernel's form of couplings [post, pre, lag], with no fields."""
     n, earlier = len(couplings), couplings[..., :0:-1].transpose(2, 0, 1)
     dense = np.ascontiguousarray(np.concatenate([earlier, couplings.T]), np.float32)
     none, rows = np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
-    return sampler.Model(
+    return heat_bath.Model(
         np.zeros(n), dense, np.zeros(n + 1), np.zeros(0), none, none, none, none, rows, none, rows
     )
 
 
-def kernel_model(potential: Potential) -> sampler.Model:
+def kernel_model(potential: Potential) -> heat_bath.Model:
     """The kernel's form of any potential. The caller adds its `fields` to those that change."""
     if potential.is_canonical_pairwise:
         fields, couplings = potential.fields_and_couplings()
@@ -59,7 +59,7 @@ class Chains:
         """A copy, as [chain, time, neuron]."""
         return self.padded[:, self._rows]
 
-    def sweep(self, model: sampler.Model, fields: Array, count: int) -> None:
+    def sweep(self, model: heat_bath.Model, fields: Array, count: int) -> None:
         """Update every site of every chain `count` times, on all threads."""
 
         def share(sweeps: int, start: int, stop: int) -> None:
@@ -72,25 +72,25 @@ class Chains:
     def sweep_some(
         self,
         which: slice,
-        model: sampler.Model,
+        model: heat_bath.Model,
         fields: Array,
         count: int,
         chances: Array = _NO_SITES,
     ) -> None:
-        """`kernels.driven.sweep_each`, on this thread."""
+        """`kernels.sampling.driven.sweep_each`, on this thread."""
         chains, states = self.padded[which], self._states[which]
         driven.sweep_each(model, fields, *self._bins, chains, states, count, chances)
 
     def heat(
         self,
-        model: sampler.Model,
+        model: heat_bath.Model,
         fields: Array,
         reference: Array,
         betas: Array,
         shares: Array,
         energies: Array,
     ) -> None:
-        """Sweep once per β, as in `kernels.driven.sweep`. `energies` is [chain, time]."""
+        """Sweep once per β, as in `kernels.sampling.driven.sweep`. `energies` is [chain, time]."""
 
         def one(k: int) -> None:
             chain, path = (self.padded[k], self._states[k]), (betas, shares, energies[k])

@@ -5,13 +5,13 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from ..._support import memory as guard
-from ..._support.progress import Progress
-from ..._support.types import Array
-from ...kernels import subsets
+from ...kernels.exact import subsets
 from ...observables.features import Features, Placed
 from ...potentials import tables
 from ...potentials.driven import Driven, DrivenRule
+from ...support import memory as guard
+from ...support.progress import Progress
+from ...support.types import Array
 from ..protocol import Estimate
 from .steps import PotentialSteps, RuleSteps, Steps
 

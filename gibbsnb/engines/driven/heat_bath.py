@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._support.messages import warn
-from ..._support.progress import Progress, track
-from ..._support.types import Array
 from ...potentials.driven import DrivenPotential
 from ...spikes.raster import build
 from ...spikes.windows import Windows
+from ...support.messages import warn
+from ...support.progress import Progress, track
+from ...support.types import Array
 from ..protocol import Estimate
 from ..sampling.ensemble import starts
 from .chains import STEP_WORK, Chains, kernel_model

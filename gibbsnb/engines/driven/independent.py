@@ -1,4 +1,7 @@
-"""The closed forms of a driven potential with no couplings, for any number of neurons."""
+"""The closed forms of a driven potential with no couplings, for any number of neurons.
+
+Neuron k fires at t with probability 1 / (1 + e^−h_k(t)), and log Z = Σ log(1 + e^h).
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from ..._support.types import Array
 from ...observables.features import Features
 from ...potentials.driven import DrivenPotential
+from ...support.types import Array
 from ..protocol import DrivenEngine, Estimate
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._support.progress import track
-from ..._support.types import Array
-from ...kernels import subsets
+from ...kernels.exact import subsets
 from ...potentials.driven import DrivenRule
+from ...support.progress import track
+from ...support.types import Array
 from ..protocol import Estimate
 from .trials import SampledEngine
 

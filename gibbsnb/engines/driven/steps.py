@@ -5,17 +5,17 @@ A rule has such transitions already. A potential gets them from a backward pass 
     β_t(first) = Σ_new exp( H(window) + h(t)·new ) β_{t+1}(last),     β_T = 1,     Z = β_0(silence),
 
 as the terms of that sum over their total. It is the transfer matrix's right eigenvector, for a
-matrix that changes in time. Tables are laid out as in `kernels.transfer`.
+matrix that changes in time. Tables are laid out as in `kernels.exact.transfer`.
 """
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..._support.types import Array
-from ...kernels import subsets
+from ...kernels.exact import subsets
 from ...potentials.driven import DrivenPotential, DrivenRule
 from ...potentials.potential import Law
+from ...support.types import Array
 
 _UNDERFLOW = 1e-250  # a smaller sum may have lost its leading term
 

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._support import memory as guard
-from ..._support.progress import track
-from ..._support.types import Array
 from ...observables.features import Features
 from ...potentials.driven import Driven
 from ...spikes.raster import build
 from ...spikes.windows import Windows
+from ...support import memory as guard
+from ...support.progress import track
+from ...support.types import Array
 from ..counting.repeats import residual_products
 from ..protocol import Estimate
 

@@ -11,18 +11,18 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit, logsumexp
 
-from ..._support import memory as guard
-from ..._support.messages import warn
-from ..._support.progress import Progress, track
-from ..._support.types import Array
-from ...kernels import sampler
 from ...kernels.jit import n_threads
+from ...kernels.sampling import heat_bath
 from ...observables.features import Features
 from ...observables.observable import Observable, spike
 from ...potentials.potential import Potential
 from ...potentials.sparse import SparsePotential
 from ...spikes.raster import build
 from ...spikes.windows import Windows
+from ...support import memory as guard
+from ...support.messages import warn
+from ...support.progress import Progress, track
+from ...support.types import Array
 from ..counting.bursts import warn_of_few_joint_bursts
 from ..counting.engine import CountingEngine
 from ..protocol import Estimate
@@ -34,6 +34,9 @@ _GROUPS = 32
 _STEP_WORK = 2e8  # site updates between two chances to interrupt
 _SETTLING_WORK, _ANNEALING_WORK = 1e10, 1e9
 _UMBRELLA_FROM, _UMBRELLA_STEPS = 128, 40  # the sweeps that plain chains get, and the updates
+_COUNT_RENEWAL = 0.3  # P(K) is a mean over the last few updates, so that the umbrella is steady
+_TIMES_TO_SETTLE = 10  # autocorrelation times, after which e^−10 of the start is left
+_FEWEST_EFFECTIVE = 8  # annealed chains; fewer give no usable error
 
 
 class SamplingEngine:
@@ -147,7 +150,7 @@ class SamplingEngine:
         return Layout(self._potential.features, self._potential.memory)
 
     @cached_property
-    def _model(self) -> sampler.Model:
+    def _model(self) -> heat_bath.Model:
         return self._layout.model(self._potential.values)
 
     @property
@@ -217,7 +220,7 @@ class SamplingEngine:
         counts, peak = np.zeros_like(ensemble.bias), len(ensemble.bias)
         for _ in range(_UMBRELLA_STEPS):
             found = ensemble.run(self._model, 32, 4, means=True).counts
-            counts += 0.3 * (found.sum(axis=0) / found.sum() - counts)
+            counts += _COUNT_RENEWAL * (found.sum(axis=0) / found.sum() - counts)
             peak = min(peak, int(found[: _GROUPS // 2].sum(axis=0).argmax()))
             ensemble.bias = flattening(counts, peak)
             bar.advance()
@@ -242,7 +245,7 @@ class SamplingEngine:
                 (silent.var(0) + dense.var(0)) / len(silent)
             )
             time = sweeps * (averages.var(axis=0) / (traces.var(axis=(0, 1)) + 1e-12)).max()
-            if not apart.any() and sweeps >= 10 * time:
+            if not apart.any() and sweeps >= _TIMES_TO_SETTLE * time:
                 return ensemble, max(1, int(np.ceil(time)))
             if 3 * sweeps * ensemble.work > _SETTLING_WORK or sweeps >= 2**12:
                 rates = [half[:, 1].mean() / ensemble.chains[0].size for half in (silent, dense)]
@@ -267,7 +270,7 @@ class SamplingEngine:
         for effort in (1, 4, 16):
             logs = self._anneal(reference, effort * self._n_bins / 2e5, rng)
             weights = np.exp(logs - logs.max())
-            if weights.sum() ** 2 >= 8 * (weights**2).sum():
+            if weights.sum() ** 2 >= _FEWEST_EFFECTIVE * (weights**2).sum():
                 break
         else:
             warn(

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
-from ...kernels import bursts, sampler
 from ...kernels.jit import in_threads
+from ...kernels.sampling import bursts, heat_bath
+from ...support.types import Array
 from .layout import Layout
 
 
@@ -35,12 +35,14 @@ class Ensemble:
 
     @property
     def work(self) -> int:
-        """Roughly the site updates in one sweep of every chain, stirring included."""
-        return self.chains[..., 0].size * self.layout.cost * (3 if self.layout.stirs else 1)
+        """Roughly the site updates in one sweep of every chain, burst moves included."""
+        return (
+            self.chains[..., 0].size * self.layout.cost * (3 if self.layout.has_burst_moves else 1)
+        )
 
     def run(
         self,
-        model: sampler.Model,
+        model: heat_bath.Model,
         sweeps: int | Array,
         every: int = 1,
         *,
@@ -53,7 +55,7 @@ class Ensemble:
         """Sweep a number of times, or once at each β of a schedule.
 
         Rates and pairs are averaged through each site's conditional probability, not its spike,
-        which removes most of the noise of rare events. `bias` is as in `sampler.run`.
+        which removes most of the noise of rare events. `bias` is as in `heat_bath.run`.
         """
         betas = np.ones(sweeps) if isinstance(sweeps, int) else sweeps
         (n_chains, n_bins, n), places = self.chains.shape, len(betas) // every
@@ -71,15 +73,15 @@ class Ensemble:
             chains = self.chains[own].copy()  # so that no two threads write to one cache line
             states, seen = self._states[own], np.zeros(n + 1)
             if passes is not None:
-                bursts.stir(model, chains, states, passes, seen)
+                bursts.update(model, chains, states, passes, seen)
             outputs = self.layout.parts(sums[group]), pictures[own], heights[own]
             moves = betas, start, stop, fields, paths, every
-            sampler.run(model, bias, chains, states, *moves, *outputs)
+            heat_bath.run(model, bias, chains, states, *moves, *outputs)
             self.chains[own] = chains
             return seen
 
         groups = range(self.n_groups)
-        if self.layout.stirs and isinstance(sweeps, int):
+        if self.layout.has_burst_moves and isinstance(sweeps, int):
             for step in range(sweeps):
                 self._age += 1
                 paths = gentle and self._age % 4 == 0

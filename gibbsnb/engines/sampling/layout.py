@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..._support.types import Array
-from ...kernels import sampler
+from ...kernels.sampling import heat_bath
 from ...observables.features import Features, Placed
+from ...support.types import Array
 
 FORBIDDEN = -1000.0  # stands for −∞, which arithmetic on cached fields cannot hold
 _LARGEST_TABLE = 12  # sites
-_MOST_STIRRED = 1000  # neurons, past which the moves of `bursts` overflow
+_MOST_WITH_BURST_MOVES = 1000  # neurons, past which the moves of `bursts` overflow
 Group = tuple[int, tuple[int, ...]]  # a target, and its sites
 
 
@@ -57,20 +57,20 @@ class Layout:
         self.spread = csr_array((np.ones(len(every)), every.T), shape)
         self._lists = np.array(first_entry[:-1], np.int64), *_flattened(factors, n)
         # Whether the moves of `bursts` apply, and whole paths.
-        self.stirs = memory > 0 and not general and n <= _MOST_STIRRED
-        self.has_paths = self.stirs and memory <= sampler.DEEPEST_PATH
+        self.has_burst_moves = memory > 0 and not general and n <= _MOST_WITH_BURST_MOVES
+        self.has_paths = self.has_burst_moves and memory <= heat_bath.DEEPEST_PATH
         # Roughly the cost of a sweep of one bin, in plain site updates.
         self.cost = n * (1 + 2 * memory) + 2 * len(self._lists[-1])
 
-    def model(self, values: Array) -> sampler.Model:
+    def model(self, values: Array) -> heat_bath.Model:
         """The sampler's form of Σ value × term."""
         flat = self.spread @ np.where(values == -np.inf, FORBIDDEN, values)
-        return sampler.Model(*self.parts(flat), *self._lists)
+        return heat_bath.Model(*self.parts(flat), *self._lists)
 
-    def parts(self, flat: Array) -> sampler.Sums:
+    def parts(self, flat: Array) -> heat_bath.Sums:
         """Views of a flat vector."""
         fields, couplings, by_count, weights = np.split(flat, self._cuts)
-        return sampler.Sums(
+        return heat_bath.Sums(
             fields, couplings.reshape(self._width, len(fields), len(fields)), by_count, weights
         )
 
@@ -91,7 +91,7 @@ def _factors(terms: dict[int, Placed]) -> list[tuple[list[Group], list[tuple[int
             for target, group in _groups(terms[index]):
                 holds &= np.bitwise_count(codes & sum(bits[site] for site in group)) == target
             picks.append((index, codes[holds]))
-        result.append(([(sampler.TABLE, sites)], picks))
+        result.append(([(heat_bath.TABLE, sites)], picks))
     return result
 
 
@@ -125,14 +125,19 @@ def _groups(term: Placed) -> list[Group]:
 
 
 def _n_entries(groups: list[Group]) -> int:
-    return 2 ** len(groups[0][1]) if groups[0][0] == sampler.TABLE else 2
+    return 2 ** len(groups[0][1]) if groups[0][0] == heat_bath.TABLE else 2
 
 
 def _flattened(factors: list[list[Group]], n: int) -> tuple[Array, ...]:
-    """The lists of `sampler.Model`, from `first_group` on."""
+    """The lists of `heat_bath.Model`, from `first_group` on."""
     every = [group for groups in factors for group in groups]
     uses = {
-        (site % n, factor, site // n, 1 << len(sites) - 1 - place if target == sampler.TABLE else 0)
+        (
+            site % n,
+            factor,
+            site // n,
+            1 << len(sites) - 1 - place if target == heat_bath.TABLE else 0,
+        )
         for factor, groups in enumerate(factors)
         for target, sites in groups
         for place, site in enumerate(sites)

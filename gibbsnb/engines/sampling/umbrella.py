@@ -6,7 +6,12 @@ that they cross it. Weights of e^−bias(K) undo that.
 
 import numpy as np
 
-from ..._support.types import Array
+from ...support.types import Array
+
+_POWER = 0.3  # a flat P(K) would spend the chains on counts that add nothing to an average
+_DEEPEST = 3  # nats: a valley that a chain still crosses often
+_UNDER_PEAK = 0.5  # nats
+_LARGEST = 200  # so that the weights, and their squares, stay within floating point
 
 
 def flattening(counts: Array, peak: int | None = None) -> Array:
@@ -16,8 +21,8 @@ def flattening(counts: Array, peak: int | None = None) -> Array:
     """
     seen = np.flatnonzero(counts)
     depth = np.interp(np.arange(len(counts)), seen, np.log(counts.max() / counts[seen]))
-    left = np.minimum(0.3 * depth, 3)
-    left = np.minimum(left, np.minimum.accumulate(left[::-1])[::-1] + 0.5)
-    bias = (depth - left).clip(max=200)
+    left = np.minimum(_POWER * depth, _DEEPEST)
+    left = np.minimum(left, np.minimum.accumulate(left[::-1])[::-1] + _UNDER_PEAK)
+    bias = (depth - left).clip(max=_LARGEST)
     bias[: counts.argmax() if peak is None else peak] = 0
     return bias

@@ -1,4 +1,4 @@
-"""The exact engine for pairwise models past any table: see `kernels.split`.
+"""The exact engine for pairwise models past any table: see `kernels.exact.split`.
 
 It computes what its sums give directly, and passes every other question to a second engine.
 """
@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._support.types import Array
 from ...observables.features import Features, Placed
 from ...observables.observable import Observable
 from ...potentials import tables
 from ...potentials.potential import Potential
 from ...spikes.windows import Windows
+from ...support.types import Array
 from ..protocol import Estimate, PotentialEngine
 from .sums import require, solve, triangle_susceptibility
 

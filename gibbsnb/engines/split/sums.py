@@ -1,15 +1,15 @@
-"""The split sums of one pairwise model, and their reach. `kernels.split` has the products."""
+"""The split sums of one pairwise model, and their reach. `kernels.exact.split` has the products."""
 
 from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
-from ..._support import memory as guard
-from ..._support.types import Array
-from ...kernels import split, subsets
+from ...kernels.exact import split, subsets
 from ...kernels.jit import one_blas_pool
 from ...observables.features import Features
+from ...support import memory as guard
+from ...support.types import Array
 
 # The most neurons for each memory: by default, and when an exact result is asked for.
 LIMITS = {0: (33, 36), 1: (14, 16), 2: (10, 12)}

@@ -10,10 +10,10 @@ Nothing is subtracted, so a rare block is as accurate as a common one.
 
 import numpy as np
 
-from ..._support import memory as guard
-from ..._support.progress import track
-from ..._support.types import Array
 from ...potentials import tables
+from ...support import memory as guard
+from ...support.progress import track
+from ...support.types import Array
 from .chain import Chain
 
 _MOST_MEMORYLESS = 20  # neurons: a union of two patterns costs 3^N

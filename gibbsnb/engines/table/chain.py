@@ -1,4 +1,7 @@
-"""The Markov chain of a Gibbs measure, held as a table over windows (thesis §2.2.7)."""
+"""The Markov chain of a Gibbs measure, held as a table over windows (thesis §2.2.7).
+
+Its transitions are e^φ, with φ = H − log r(first D bins) + log r(last D bins) − P.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import ArpackError, eigs
 
-from ..._support import memory as guard
-from ..._support.messages import warn
-from ..._support.progress import Progress
-from ..._support.types import Array
-from ...kernels import chains, perron, subsets, transfer
+from ...kernels.exact import perron, subsets, transfer
+from ...kernels.sampling import chains
 from ...observables.features import Placed
 from ...potentials import tables
+from ...support import memory as guard
+from ...support.messages import warn
+from ...support.progress import Progress
+from ...support.types import Array
 
 BARELY_MIXES = (
     "This chain barely mixes: it stays in one regime for so long that rounding in its potential "

@@ -12,13 +12,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._support.messages import warn
-from ..._support.progress import track
-from ..._support.types import Array
-from ...kernels import subsets, transfer
+from ...kernels.exact import subsets, transfer
 from ...observables.features import Features
 from ...observables.observable import Observable
 from ...potentials import tables
+from ...support.messages import warn
+from ...support.progress import track
+from ...support.types import Array
 from .chain import BARELY_MIXES, Chain
 
 

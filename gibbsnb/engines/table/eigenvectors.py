@@ -1,10 +1,13 @@
-"""The transfer matrix's leading eigenvectors, in logarithms (thesis §2.2.7.1)."""
+"""The transfer matrix's leading eigenvectors, in logarithms (thesis §2.2.7.1).
+
+For L(first D bins, last D bins) = e^H, they solve L r = s r and l L = s l.
+"""
 
 import numpy as np
 from scipy.special import logsumexp
 
-from ..._support.types import Array
-from ...kernels import subsets
+from ...kernels.exact import subsets
+from ...support.types import Array
 from .chain import Chain
 
 

@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..._support.types import Array
-from ...kernels import subsets
+from ...kernels.exact import subsets
 from ...observables.features import Features
 from ...observables.observable import Observable
 from ...potentials import tables
 from ...potentials.potential import Potential
 from ...spikes.windows import Windows
+from ...support.types import Array
 from ..protocol import Estimate
 from . import covariances, tilting
 from .chain import Chain

@@ -1,13 +1,16 @@
-"""Large deviations and heat capacity: the pressure of φ + k f, on the table (review §2.3)."""
+"""Large deviations and heat capacity: the pressure of φ + k f, on the table (review §2.3).
+
+Γ(k) = P[φ + k f], and the rate function is its Legendre transform, I(s) = max_k (k s − Γ(k)).
+"""
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ..._support.progress import track
-from ..._support.types import Array
-from ...kernels import perron, transfer
+from ...kernels.exact import perron, transfer
 from ...observables.features import Features
 from ...potentials import tables
+from ...support.progress import track
+from ...support.types import Array
 from . import covariances
 from .chain import Chain, Warm
 

@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ..._support import memory as guard
-from ..._support.messages import listing
-from ..._support.types import Array
 from ...drives.drive import Design
 from ...spikes.timeline import Timeline
 from ...spikes.trials import repeats_of
+from ...support import memory as guard
+from ...support.messages import listing
+from ...support.types import Array
 
 _CHUNK = 2**21  # sites at a time
 _COLLINEAR = 1e-9  # the least share of its variance that a mix of covariates must keep

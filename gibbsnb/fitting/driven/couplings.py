@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.progress import Progress
-from ..._support.types import Array
 from ...kernels.jit import in_threads
+from ...support.progress import Progress
+from ...support.types import Array
 from .cells import Cells
 from .curvature import WHOLE_UP_TO, Curvature, Tally, layouts
 from .pairs import Pairs
@@ -27,6 +27,7 @@ from .uncoupled import Uncoupled
 STARTS = ("data", "shuffled")
 ROUNDS, ROUND_STEPS = 4, 120
 _APPROACH_STEPS = 40
+_APPROACH_AVERAGED_FROM, _AVERAGED_FROM = 0.75, 0.25  # of the steps; the approach starts far off
 _LONGEST_STEP = 0.5  # in any one coupling
 _STEP_MOVES = 30_000  # a small recording is swept several times for each step
 _SAMPLED_MOVES = 1e7  # and gives more samples of χ
@@ -75,13 +76,13 @@ class CouplingFit:
         sweeps = self._sweeps * 2**round_
         if self._curvature is None:
             approach = min(n_steps, _APPROACH_STEPS)
-            self._steps(self._poisson_step(), approach, 0.75, sweeps, bar)
+            self._steps(self._poisson_step(), approach, _APPROACH_AVERAGED_FROM, sweeps, bar)
             if (n_steps := n_steps - approach) == 0:
                 return
             count = int(np.clip(_SAMPLED_MOVES / 20 / self._n_spikes, 6, 40))
             self._curvature = self._sample(count, sweeps, False, bar)[0]
         inverse = self._curvature.inverse(extra=1.0)  # as if each pair had one more event
-        self._steps(lambda gradient, _: inverse @ gradient, n_steps, 0.25, sweeps, bar)
+        self._steps(lambda gradient, _: inverse @ gradient, n_steps, _AVERAGED_FROM, sweeps, bar)
 
     def judge(self, round_: int, bar: Progress) -> Verdict:
         """Sample at `latest`, for χ and for the Newton step that remains."""

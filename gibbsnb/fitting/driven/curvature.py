@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._support.types import Array
+from ...support.types import Array
 from .statistics import Statistics
 
 WHOLE_UP_TO = 1200  # statistics; past this, sampling and inverting the whole of χ is too slow

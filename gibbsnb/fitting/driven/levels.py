@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._support.progress import Progress
-from ..._support.types import Array
 from ...engines.driven.chains import Chains, pairwise_model
 from ...engines.sampling.ensemble import starts
 from ...kernels.jit import in_threads
+from ...support.progress import Progress
+from ...support.types import Array
 from .cells import Cells
 from .steps import Gain
 from .uncoupled import match

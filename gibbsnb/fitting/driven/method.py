@@ -4,12 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import checks
-from ..._support import memory as guard
-from ..._support.labelled import labelled
-from ..._support.messages import listing, warn
-from ..._support.progress import Progress
-from ..._support.types import Array
+from ...drives.drive import design_of
 from ...engines.counting.bursts import warn_of_few_joint_bursts
 from ...kernels.jit import one_blas_pool
 from ...measures.driven import DrivenGibbs
@@ -17,6 +12,12 @@ from ...measures.fields import Fields
 from ...measures.gibbs import Gibbs
 from ...observables.features import monomial_coords
 from ...spikes.windows import Windows
+from ...support import checks
+from ...support import memory as guard
+from ...support.labelled import labelled
+from ...support.messages import listing, warn
+from ...support.progress import Progress
+from ...support.types import Array
 from ..method import INTERRUPTED, Solution
 from ..problem import Problem
 from ..result import filter_labels, summarise
@@ -53,7 +54,7 @@ class Driven:
             f"A fit of {len(self._pairs):,} couplings",
             "Use fewer neurons or less memory.",
         )
-        self._cells = cells = Cells(raster, problem.drive.design(raster))
+        self._cells = cells = Cells(raster, design_of(problem.drive, raster))
         if constraints.memory > cells.timeline.ages.max():
             raise ValueError(
                 f"memory={constraints.memory} is too long: the raster's longest run of bins "

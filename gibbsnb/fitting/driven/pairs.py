@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._support.messages import listing
-from ..._support.types import Array, Label
 from ...observables.families import pair_labels
 from ...potentials.monomial_list import MonomialList
+from ...support.messages import listing
+from ...support.types import Array, Label
 from ..problem import Constraints
 
 FAMILIES = ("independent", "ising", "pairwise")
@@ -73,7 +73,7 @@ class Pairs:
         return result
 
     def around(self, values: Array) -> Array:
-        """As `kernels.strata` takes couplings."""
+        """As `kernels.sampling.strata` takes couplings."""
         result = np.zeros((self.n, (2 * self.memory + 1) * self.n), np.float32)
         result.flat[self.from_post] = result.flat[self.from_pre] = values
         return result

@@ -8,9 +8,9 @@ leaves a curvature that is nearly diagonal.
 import numpy as np
 from scipy.sparse import block_array, coo_array, csr_array, eye_array
 
-from ..._support import memory as guard
-from ..._support.types import Array
-from ...kernels import strata
+from ...kernels.sampling import strata
+from ...support import memory as guard
+from ...support.types import Array
 from .cells import Cells
 from .pairs import Pairs
 from .surrogates import Surrogate

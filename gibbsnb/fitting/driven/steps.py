@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..._support.types import Array
+from ...support.types import Array
 
-_FIRST = 0.3
+_FIRST, _CUT = 0.3, 0.7  # well under 1, since the curvature is too low in some directions
 _SWINGING = -0.35  # a correlation between successive gradients that noise alone does not give
+_EVIDENCE = 200  # products behind that correlation, whose own noise is then about 0.07
 
 
 class Gain:
@@ -25,8 +26,11 @@ class Gain:
             # A few coefficients give a noisy correlation, which must be followed for longer.
             self._products = (1 - min(0.5, step.size / 400 + 0.02)) * self._products + now
             self._count += 1
-            if self._products[0] < _SWINGING * self._products[1] and self._count * step.size > 200:
-                self.value *= 0.7
+            if (
+                self._products[0] < _SWINGING * self._products[1]
+                and self._count * step.size > _EVIDENCE
+            ):
+                self.value *= _CUT
                 self._products, self._count = np.zeros(2), 0
         self._last = step
         return self.value

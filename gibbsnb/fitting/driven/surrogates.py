@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..._support.types import Array
 from ...engines.driven.chains import Chains, pairwise_model
-from ...kernels import strata
+from ...kernels.sampling import strata
+from ...support.types import Array
 from .cells import Cells
 from .pairs import Pairs
 
@@ -35,7 +35,7 @@ class Surrogate(ABC):
         return (self.cells.covariates @ weights.T).astype(np.float32)
 
     def padded_fields(self, weights: Array) -> Array:
-        """The same, as `kernels.strata` takes it."""
+        """The same, as `kernels.sampling.strata` takes it."""
         if not weights.size:
             return np.empty((0, 0), np.float32)
         padded = self.cells.timeline.padded(self.fields(weights), self.pairs.memory)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
 from ...spikes.timeline import Timeline
+from ...support.types import Array
 from .cells import Cells
 
 _FOLDS = 5

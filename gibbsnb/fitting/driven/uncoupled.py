@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from ..._support.types import Array
+from ...support.types import Array
 from .cells import Cells
 
 FILTER_PRECISION = 0.01  # a prior of sd 10 on each standardised weight, which only keeps it finite

@@ -6,17 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import lsqr
 
-from ..._support import checks
-from ..._support.messages import listing, warn
-from ..._support.progress import Progress
-from ..._support.types import Array
-from ...measures.gibbs import Gibbs
+from ...measures.gibbs import Gibbs, gibbs_of
+from ...measures.solver import potential_of
 from ...observables.features import Features
 from ...potentials.sparse import SparsePotential
-from ..method import Solution
+from ...support import checks
+from ...support.messages import listing, warn
+from ...support.progress import Progress
+from ...support.types import Array
+from ..method import INTERRUPTED, Solution
 from ..problem import Problem
 from ..result import summarise
-from .data import Data, independent_start, require_constraints
+from .averages import Averages, independent_start, require_constraints
+
+_ALL_BUT_FORBIDDEN = -30.0  # a finite coefficient whose block no recording would show
 
 
 class Optimum(NamedTuple):
@@ -44,14 +47,17 @@ class StationaryMethod(ABC):
                 f"No constraint names neuron {listing(free)}, which will fire in half of the "
                 "model's bins. Add its rate, or leave it out with raster.sel(neuron=...)."
             )
-        self.data = Data(problem.raster, self.features, self.memory)
+        self.data = Averages(problem.raster, self.features, self.memory)
         self.ridge = 1 / (problem.prior_sd**2 * self.data.count)
         self.settings: dict[str, Any] = {"method": self.name}
 
     def solve(self, bar: Progress) -> Solution:
         start = self._start()
         self.data.warn_if_not_stationary()
-        found = self.descend(start, bar)
+        try:
+            found = self.descend(start, bar)
+        except KeyboardInterrupt:  # before its first step
+            found = interrupted(start)
         if self.problem.grammar:  # what never occurs is then forbidden, and no cause to warn
             self.data.warn_if_grammar_is_incomplete()
         else:
@@ -77,7 +83,7 @@ class StationaryMethod(ABC):
 
     def model(self, coefficients: Array) -> Gibbs:
         """The measure with these coefficients."""
-        return Gibbs._of(SparsePotential.of_features(self.features, coefficients, self.memory))
+        return gibbs_of(SparsePotential.of_features(self.features, coefficients, self.memory))
 
     def _start(self) -> Array:
         """Independent neurons, or an earlier model's coefficients where it has the same terms."""
@@ -87,9 +93,9 @@ class StationaryMethod(ABC):
         if not isinstance(model, Gibbs):
             raise TypeError(f"start must be a Gibbs or a Fit with no drive, got {model!r}.")
         checks.positions(model.neurons, features.neurons)
-        known = dict(model._potential.items())
+        known = dict(potential_of(model).items())
         values = np.array([known.pop(term, 0.0) for term in features.terms])
-        values[values == -np.inf] = -30.0
+        values[values == -np.inf] = _ALL_BUT_FORBIDDEN
         if extra := [term.label() for term, value in known.items() if value and term.events]:
             warn(
                 "start has terms that are no constraints here, and were left out: "
@@ -104,3 +110,9 @@ def listed(problem: Problem) -> Features:
     """The constraints one by one. Too many are refused before they are listed."""
     require_constraints(problem.constraints.count, 5)
     return problem.constraints.features
+
+
+def interrupted(coefficients: Array) -> Optimum:
+    """What is known of a fit that the stop button ended."""
+    unknown = np.full(len(coefficients), np.nan)
+    return Optimum(coefficients, unknown, unknown, np.zeros(len(unknown), bool), False, INTERRUPTED)

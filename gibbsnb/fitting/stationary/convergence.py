@@ -1,21 +1,32 @@
-"""The one test of convergence for fits that are not exact: fresh chains from three starts."""
+"""The one test of convergence for fits that are not exact: fresh chains from three starts.
+
+For each start, with m the data's averages and SE their standard errors,
+
+    rms z = √ mean_a ((μ[f_a] − m_a) / SE_a)².
+
+A model with a spurious dense phase passes from silence and fails from dense activity.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.progress import Progress
-from ..._support.types import Array
 from ...engines.counting.bursts import warn_of_few_joint_bursts
 from ...engines.sampling.ensemble import Ensemble
-from ...kernels import newton
-from ..method import INTERRUPTED
+from ...kernels.estimation import newton
+from ...support.progress import Progress
+from ...support.types import Array
 from ..problem import Problem
-from .base import Optimum, StationaryMethod, listed
-from .data import Data, require_constraints
+from .averages import Averages, require_constraints
+from .base import Optimum, StationaryMethod, interrupted, listed
 from .sampler import GROUPS, Sampler
 
 STARTS = ("silent", "dense", "data")
+_TOLERANCE = 1.0  # in z: the model errs no more than the data do
+_TOLERANCE_WITH_MEMORY = 1.5  # bursts make the chains themselves noisier
+_CLEAR_PASS, _NOISE_TO_PASS, _NOISE_TO_FAIL = 0.9, 0.6, 0.4  # in tolerances
+_FEWEST_BINS = 25_000  # a shorter recording's chains still need time to mix
+_STEP_WORK = 2e8  # site updates between two chances to interrupt
 
 
 class Verdict(NamedTuple):
@@ -38,7 +49,7 @@ class Curvature(NamedTuple):
     diagonal: Array
 
     @classmethod
-    def of(cls, data: Data, ridge: float, stretch: int) -> "Curvature":
+    def of(cls, data: Averages, ridge: float, stretch: int) -> "Curvature":
         covariance = data.covariance(stretch)
         diagonal = np.diag(covariance).astype(float)
         return cls(newton.precondition(covariance, ridge + 2 / data.count), diagonal)
@@ -51,7 +62,7 @@ class SampledMethod(StationaryMethod):
         features, memory = listed(problem), problem.constraints.memory
         require_constraints(max(len(features), len(features.terms)), 14 if memory else 5)
         super().__init__(problem)
-        self.tolerance = problem.tolerance or (1.5 if memory else 1.0)
+        self.tolerance = problem.tolerance or (_TOLERANCE_WITH_MEMORY if memory else _TOLERANCE)
         self.settings |= problem.sampling_settings(self.tolerance)
 
     def conclude(
@@ -73,15 +84,12 @@ class SampledMethod(StationaryMethod):
                 f"{message}{phases} {advice}"
             )
         warn_of_few_joint_bursts(self.data.windows)  # its bursts stand in for χ
-        solve, diagonal = curvature or Curvature.of(self.data, self.ridge, stretch=16)
-        errors = self.data.coefficient_errors(solve, self.ridge, diagonal)
+        try:
+            solve, diagonal = curvature or Curvature.of(self.data, self.ridge, stretch=16)
+            errors = self.data.coefficient_errors(solve, self.ridge, diagonal)
+        except KeyboardInterrupt:
+            return interrupted(verdict.coefficients)
         return Optimum(verdict.coefficients, verdict.means, *errors, converged, message)
-
-
-def interrupted(coefficients: Array) -> Optimum:
-    """What is known of a fit that the stop button ended."""
-    unknown = np.full(len(coefficients), np.nan)
-    return Optimum(coefficients, unknown, unknown, np.zeros(len(unknown), bool), False, INTERRUPTED)
 
 
 def judge(
@@ -95,13 +103,13 @@ def judge(
     model, schedule = sampler.model(coefficients), sampler.schedule
     chains = np.concatenate([sampler.chains(kind, schedule.n_chains) for kind in STARTS])
     ensemble = Ensemble(sampler.layout, chains, sampler.rng, len(STARTS) * GROUPS)
-    sweeps = schedule.every * int(np.clip(2e8 / ensemble.work / schedule.every, 1, 24))
+    sweeps = schedule.every * int(np.clip(_STEP_WORK / ensemble.work / schedule.every, 1, 24))
     for _ in range(-(-int(effort**0.5 * schedule.burn_in) // sweeps)):
         ensemble.run(model, sweeps, bias=sampler.bias)
         bar.advance(0, "checking")
     total, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0
     weights = np.zeros((ensemble.n_groups, 1))
-    bins = effort * schedule.patience * max(sampler.data.count, 25_000)
+    bins = effort * schedule.patience * max(sampler.data.count, _FEWEST_BINS)
     most = bins / (schedule.n_chains * sampler.ring * sweeps)
     while True:
         means, counts = sampler.measure(ensemble, model, sweeps)
@@ -112,7 +120,9 @@ def judge(
         sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
         bar.advance(0, f"checking, rms z {sizes.max():.2f}")
         # z includes the noise, so a model that passes needs less care than one that seems to fail.
-        enough = 0.6 * tolerance if sizes.max() <= 0.9 * tolerance else 0.4 * tolerance
+        enough = tolerance * (
+            _NOISE_TO_PASS if sizes.max() <= _CLEAR_PASS * tolerance else _NOISE_TO_FAIL
+        )
         if rounds >= most or (rounds >= 4 and noise < max(enough, sizes.max() / 8)):
             break
     if sampler.bias is not None and _differ(weights.reshape(len(STARTS), GROUPS)):

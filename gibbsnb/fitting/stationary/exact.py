@@ -1,18 +1,20 @@
-"""Exact fits: Newton's method on the pressure, from a table or from split sums."""
+"""Exact fits: Newton's method on the pressure, from a table or from split sums.
+
+The gradient of P(h) − h·m is μ[f] − m and its Hessian is χ, so a step is χ⁻¹ (m − μ[f]).
+"""
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.progress import Progress
-from ..._support.types import Array
-from ...kernels import newton
+from ...kernels.estimation import newton
 from ...kernels.jit import one_blas_pool
-from ...measures.gibbs import Gibbs
+from ...measures.gibbs import Gibbs, gibbs_of
 from ...potentials import tables
 from ...potentials.dense import DensePotential
+from ...support import checks
+from ...support.progress import Progress
+from ...support.types import Array
 from ..problem import Problem
-from .base import Optimum, StationaryMethod, listed
-from .convergence import interrupted
+from .base import Optimum, StationaryMethod, interrupted, listed
 from .families import SplitFamily, TableFamily, family_for, unseen_blocks
 from .monte_carlo import Trainer
 
@@ -75,7 +77,7 @@ class Exact(StationaryMethod):
             features = self.features
             table = tables.tabulate(features, features.weights.T @ coefficients, self.memory)
             table[self._forbidden] = -np.inf
-            model = Gibbs._of(DensePotential.of_table(table, features.neurons))
+            model = gibbs_of(DensePotential.of_table(table, features.neurons))
         return model.using("exact") if self.problem.method == "exact" else model
 
     def _shallow_start(self, start: Array, bar: Progress) -> tuple[Array, bool]:
@@ -100,9 +102,13 @@ class Exact(StationaryMethod):
         )
         errors = np.full(len(start), np.nan), np.zeros(len(start), bool)
         if found.outcome != "interrupted":
-            if found.outcome == "stalled":
-                family.evaluate(found.coefficients)
-            errors = data.coefficient_errors(newton.factorise(family.final_hessian(), ridge), ridge)
+            try:
+                if found.outcome == "stalled":
+                    family.evaluate(found.coefficients)
+                solve = newton.factorise(family.final_hessian(), ridge)
+                errors = data.coefficient_errors(solve, ridge)
+            except KeyboardInterrupt:
+                found = found._replace(outcome="interrupted")
         return Optimum(
             found.coefficients, found.means, *errors, found.outcome == "converged", report(found)
         )

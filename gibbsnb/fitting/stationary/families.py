@@ -5,21 +5,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._support.types import Array
 from ...engines import choice
 from ...engines.split import sums
 from ...engines.table import covariances
 from ...engines.table.chain import Chain, Warm
 from ...kernels.jit import one_blas_pool
-from ...measures.gibbs import Gibbs
+from ...measures.gibbs import gibbs_of
 from ...observables.features import Features
 from ...potentials import tables
 from ...potentials.sparse import SparsePotential
 from ...spikes.raster import build
 from ...spikes.windows import Windows
-from .data import long_run_covariance, require_constraints
+from ...support.types import Array
+from .averages import long_run_covariance, require_constraints
 
 _ROUGHNESS = 1e-3  # the error allowed in an eigenvector, over the step that led to it
+# χ from a sample: a rough one steers the steps, and the standard errors need a finer one.
+_TRIALS, _BINS_FOR_STEPS, _BINS_FOR_ERRORS = 512, 1024, 4096
+_STRETCH = 85  # bins over which that sample is summed, which is longer than a burst
 
 
 class TableFamily:
@@ -107,7 +110,7 @@ class SplitFamily:
 
     def hessian(self) -> Array:
         if self._memory:
-            return self._sampled_hessian(1024)
+            return self._sampled_hessian(_BINS_FOR_STEPS)
         return sums.triangle_susceptibility(self._solved, self._features)
 
     def final_hessian(self) -> Array:
@@ -123,18 +126,18 @@ class SplitFamily:
             table = TableFamily(features, 1)
             table.evaluate(self._coefficients)
             return table.hessian()
-        return self._sampled_hessian(4096)
+        return self._sampled_hessian(_BINS_FOR_ERRORS)
 
     def _sampled_hessian(self, n_bins: int) -> Array:
         features = self._features
-        spikes = self._solved.sample(n_bins, 512, np.random.default_rng(0))
+        spikes = self._solved.sample(n_bins, _TRIALS, np.random.default_rng(0))
         if spikes is None:
-            model = Gibbs._of(
+            model = gibbs_of(
                 SparsePotential.of_features(features, self._coefficients, self._memory)
             )
             spikes = model.using("monte-carlo").sample(256, 2 * n_bins, seed=0).values
         return long_run_covariance(
-            build(spikes, features.neurons), features, self._memory, 85
+            build(spikes, features.neurons), features, self._memory, _STRETCH
         ).astype(float)
 
 

@@ -3,6 +3,7 @@
 Persistent chains, started from the data, estimate the gradient. Steps are preconditioned by the
 data's own covariance and kept within a trust region. They must be small, since a model's rare
 bursts make it far stiffer in a few directions than the data are. Now and then a chain starts again
+from .base import interrupted
 from dense activity, so that a spurious dense phase is seen and pushed away.
 
 The work goes in rounds. After each, the averaged model is judged on fresh chains. Without
@@ -12,16 +13,16 @@ cross to a dense phase and back (umbrella sampling).
 
 import numpy as np
 
-from ..._support.progress import Progress
-from ..._support.types import Array
 from ...engines.sampling.ensemble import Ensemble
 from ...engines.sampling.umbrella import flattening
 from ...kernels.jit import one_blas_pool
 from ...observables.observable import synchrony
+from ...support.progress import Progress
+from ...support.types import Array
 from ..problem import Problem
-from .base import Optimum
-from .convergence import Curvature, SampledMethod, Verdict, interrupted, judge
-from .data import Data
+from .averages import Averages
+from .base import Optimum, interrupted
+from .convergence import Curvature, SampledMethod, Verdict, judge
 from .sampler import GROUPS, Sampler
 
 _ROUNDS = 5
@@ -29,6 +30,12 @@ _UMBRELLA_FROM = 0.2  # of the first round, by when P(K) is roughly right
 _HOPELESS = 2.0  # tolerances: a fit stops at a z over this, if its last round made no progress
 _PROGRESS = 0.8  # a round must cut z to this share
 _TRUST = 0.14  # a step of size η moves the model by at most _TRUST² η / 2 nats per bin
+_TOO_NOISY = 0.7  # tolerances: noise over this is half of the z² that is allowed
+_SLOWING_FROM, _SLOWING_FOR = 0.25, 0.45  # of a round: large steps travel, and small ones settle
+_AVERAGED_FROM = 0.6, 0.2  # of the first round, which starts far off, and of the later ones
+_PROBE_EVERY = 100  # steps between two dense starts, so that each has time to die down
+_PROBED_UNTIL = 0.8  # of the way to the averaging
+_COUNT_RENEWAL = 0.02  # P(K) is a mean over about 50 steps, since one shows none of its tail
 
 
 class MonteCarlo(SampledMethod):
@@ -65,7 +72,7 @@ class MonteCarlo(SampledMethod):
 
 def _advice(verdict: Verdict, tolerance: float, stalled: bool) -> str:
     """Why a fit failed, and what to try."""
-    if verdict.noise > 0.7 * tolerance:
+    if verdict.noise > _TOO_NOISY * tolerance:
         cause = "The model has bursts so rare and long that the chains cannot average over them."
     elif stalled:
         cause = "The last round brought no real gain, so more would not help."
@@ -81,7 +88,7 @@ def _advice(verdict: Verdict, tolerance: float, stalled: bool) -> str:
 class Trainer(Sampler):
     """The steps of one fit. `latest` always holds the best guess so far, for an interrupt."""
 
-    def __init__(self, data: Data, rng: np.random.Generator, start: Array) -> None:
+    def __init__(self, data: Averages, rng: np.random.Generator, start: Array) -> None:
         super().__init__(data, rng)
         self.latest, self._tail = start, _unseen_counts(data)
         self._counts = np.zeros(data.windows.n_neurons + 1)  # P(K) in the recent steps
@@ -98,22 +105,24 @@ class Trainer(Sampler):
         start, solve = self.latest, self.curvature(ridge).solve
         ensemble = Ensemble(self.layout, self.chains("data", schedule.n_chains), rng, GROUPS)
         sweeps, (first, last) = schedule.sweeps[min(round_, 2)], schedule.rates[min(round_, 2)]
-        averaged_from = (0.6 if round_ == 0 else 0.2) * n_steps
-        # Stirred chains are few, so a dense burst that is dying down would bias their average.
-        probed_until = 0.8 * averaged_from if self.layout.stirs else n_steps
+        averaged_from = _AVERAGED_FROM[round_ > 0] * n_steps
+        # With burst moves the chains are few, so a dense burst dying down would bias their average.
+        probed_until = _PROBED_UNTIL * averaged_from if self.layout.has_burst_moves else n_steps
         h, total, count = start.copy(), np.zeros_like(start), 0
         for step in range(n_steps):
-            rate = first * (last / first) ** np.clip((step / n_steps - 0.25) / 0.45, 0, 1)
+            rate = first * (last / first) ** np.clip(
+                (step / n_steps - _SLOWING_FROM) / _SLOWING_FOR, 0, 1
+            )
             self._close_tail(h)
             if schedule.renewal:
                 renewed = np.flatnonzero(rng.random(schedule.n_chains) < schedule.renewal * sweeps)
                 ensemble.chains[renewed] = self.chains("data", len(renewed))
-            if step % 100 == 50 and step < probed_until:
+            if step % _PROBE_EVERY == _PROBE_EVERY // 2 and step < probed_until:
                 ensemble.chains[rng.integers(schedule.n_chains)] = self.chains("dense", 1)
             if not self.layout.memory and step > (0 if round_ else _UMBRELLA_FROM * n_steps):
                 self.bias = flattening(self._counts)
             means, counts = self.measure(ensemble, self.model(h), sweeps)
-            self._counts += 0.02 * (counts.sum(axis=0) / counts.sum() - self._counts)
+            self._counts += _COUNT_RENEWAL * (counts.sum(axis=0) / counts.sum() - self._counts)
             gradient = data.averages - np.average(means, 0, counts.sum(axis=1)) - ridge * h
             gradient[self._tail] = 0
             direction = solve(gradient)
@@ -134,7 +143,7 @@ class Trainer(Sampler):
         return h
 
 
-def _unseen_counts(data: Data) -> Array:
+def _unseen_counts(data: Averages) -> Array:
     """The constraints on all the spike counts above the greatest in the data, if there are such."""
     n, most = data.windows.n_neurons, int(data.windows.spikes.sum(axis=1).max())
     if data.features.is_monomial.all():

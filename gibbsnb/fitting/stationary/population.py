@@ -14,24 +14,24 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from ..._support import checks
-from ..._support import memory as guard
-from ..._support.progress import Progress
-from ..._support.types import Array, Label
 from ...engines.counting.bursts import warn_of_few_joint_bursts
-from ...kernels import newton
-from ...kernels.fixed_count import FixedCount
+from ...kernels.estimation import newton
+from ...kernels.exact.fixed_count import FixedCount
 from ...kernels.jit import one_blas_pool
-from ...measures.gibbs import Gibbs
+from ...measures.gibbs import Gibbs, gibbs_of
 from ...observables.families import BYTES_PER_TERM, POPULATION
 from ...observables.features import Features, monomial_coords
 from ...observables.observable import spike, synchrony
 from ...observables.terms import Count, Term
 from ...potentials.sparse import SparsePotential
+from ...support import checks
+from ...support import memory as guard
+from ...support.progress import Progress
+from ...support.types import Array, Label
 from ..method import Solution
 from ..problem import Problem
 from ..result import summarise
-from .data import Data
+from .averages import PRIOR_MATTERS, Averages
 from .exact import report
 
 _UNSEEN_EVENTS = 5.0  # over prior_sd²: what all the absent counts get together, 0.05 by default
@@ -90,7 +90,7 @@ class PopulationCoupling:
             len(neurons) ** 2 * 2 * BYTES_PER_TERM, "Population coupling", "Use fewer neurons."
         )
         self._problem, self._neurons, self._n = problem, neurons, len(neurons)
-        self._data = Data(problem.raster, Features([*map(spike, neurons)], neurons), 0)
+        self._data = Averages(problem.raster, Features([*map(spike, neurons)], neurons), 0)
         self._windows, self._ridge = (
             self._data.windows,
             1 / (problem.prior_sd**2 * self._data.count),
@@ -187,7 +187,7 @@ class PopulationCoupling:
         inverse = unshared @ newton.factorise(family.hessian(), self._ridge)(unshared)
         scores = np.tensordot(basis.T, spikes - family.rates[..., None] * bins[:, None], 1)
         posterior = np.diag(inverse).clip(0) / count
-        least = np.sqrt(posterior) * (self._ridge * count * posterior > 0.03)
+        least = np.sqrt(posterior) * (self._ridge * count * posterior > PRIOR_MATTERS)
         return _Part(found, inverse @ scores.reshape(len(inverse), -1), least)
 
     def _possible_counts(self) -> Array:
@@ -269,4 +269,4 @@ def _model(fields: Array, neurons: tuple[Label, ...]) -> Gibbs:
         for k, row in enumerate(fields[1:].tolist(), 1)
         for neuron, value in zip(neurons, row, strict=True)
     }
-    return Gibbs._of(SparsePotential.of_terms(terms, neurons))
+    return gibbs_of(SparsePotential.of_terms(terms, neurons))

@@ -7,16 +7,16 @@ recordings, the result does not match the data's averages, and may lie in a spur
 import numpy as np
 from scipy.optimize import minimize
 
-from ..._support.progress import Progress
-from ..._support.types import Array
 from ...engines.sampling.layout import Layout
-from ...kernels import sampler
 from ...kernels.jit import in_threads, one_blas_pool
+from ...kernels.sampling import heat_bath
 from ...spikes.windows import Windows
+from ...support.progress import Progress
+from ...support.types import Array
 from ..problem import Problem
-from .base import Optimum
-from .convergence import SampledMethod, interrupted, judge
-from .data import Data
+from .averages import Averages
+from .base import Optimum, interrupted
+from .convergence import SampledMethod, judge
 from .sampler import Sampler
 
 _CHUNK = 2048
@@ -48,7 +48,7 @@ class PseudoLikelihood(SampledMethod):
 class _Objective:
     """The data as distinct neighbourhoods of 2D + 1 bins, each with its count."""
 
-    def __init__(self, data: Data, layout: Layout, ridge: float, start: Array) -> None:
+    def __init__(self, data: Averages, layout: Layout, ridge: float, start: Array) -> None:
         memory, self._layout, self._ridge, self.latest = layout.memory, layout, ridge, start
         windows = Windows(data.raster, 2 * memory)
         _, first, repeats = np.unique(
@@ -89,7 +89,7 @@ class _Objective:
             sums, total = layout.parts(slopes[index]), 0.0
             for blocks, repeats in self._chunks[index::2]:
                 centres = np.arange(len(blocks)) * blocks.shape[1] + layout.memory
-                total += sampler.pseudo_likelihood(
+                total += heat_bath.pseudo_likelihood(
                     model, blocks.reshape(-1, layout.n_neurons), centres, repeats, sums
                 )
             return total

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.types import Array
 from ...engines.sampling.ensemble import Ensemble, ring_length, starts
 from ...engines.sampling.layout import Layout
-from ...kernels import sampler
-from .data import Data
+from ...kernels.sampling import heat_bath
+from ...support.types import Array
+from .averages import Averages
 
 GROUPS = 8  # of chains, whose scatter gives the chains' own noise
 
@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
                 burn_in=600,
                 patience=40,
             )
-        if layout.stirs:
+        if layout.has_burst_moves:
             return cls(
                 n_chains=32,
                 n_steps=3000,
@@ -63,18 +63,20 @@ class Schedule(NamedTuple):
 class Sampler:
     """Chains for the constraints of one fit. `bias` is an umbrella over the spike count."""
 
-    def __init__(self, data: Data, rng: np.random.Generator) -> None:
+    def __init__(self, data: Averages, rng: np.random.Generator) -> None:
         self.data, self.rng = data, rng
         self.layout = Layout(data.features, data.windows.memory)
         self.schedule = Schedule.of(self.layout)
         self.ring = ring_length(data.windows.memory)
         self.bias: Array | None = None
 
-    def model(self, coefficients: Array) -> sampler.Model:
+    def model(self, coefficients: Array) -> heat_bath.Model:
         """The kernel's form of Σ coefficient × constraint."""
         return self.layout.model(coefficients @ self.data.features.weights)
 
-    def measure(self, ensemble: Ensemble, model: sampler.Model, sweeps: int) -> tuple[Array, Array]:
+    def measure(
+        self, ensemble: Ensemble, model: heat_bath.Model, sweeps: int
+    ) -> tuple[Array, Array]:
         """Over some more sweeps, each group's average of each constraint, and weight of each K."""
         found = ensemble.run(model, sweeps, self.schedule.every, means=True, bias=self.bias)
         return found.means @ self.data.features.weights.T, found.counts

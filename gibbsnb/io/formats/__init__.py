@@ -9,6 +9,7 @@ from . import (
     alf,
     axion,
     cellexplorer,
+    custom,
     fieldtrip,
     maxwell,
     mcs,
@@ -59,7 +60,8 @@ FORMATS: list[Format] = [
 
 def recognising(file: Opened, options: Options) -> Format | None:
     """The first format that knows a file."""
-    return next((own for own in FORMATS if own.recognises(file, options)), None)
+    known: list[Format] = [*custom.REGISTERED.values(), *FORMATS]
+    return next((own for own in known if own.recognises(file, options)), None)
 
 
 def read(file: Opened, options: Options) -> RawSpikes | None:

@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._support.messages import Question, listing
-from ...spikes import units_table
 from ...spikes.clock import SECONDS
 from ...spikes.labels import natural
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import units_table
+from ...spikes.tables.long_table import by_unit
+from ...support.messages import Question, listing
 from ..containers import load_npy
 from ..generic.tables import read_parquet
 from ..limits import require_size

@@ -8,8 +8,8 @@ opens with `Well Information` ends the file.
 import csv
 import re
 
-from ..._support.messages import choose_variable
 from ...spikes.raw import RawSpikes
+from ...support.messages import choose_variable
 from ..decoding import Text
 from ..generic.text import on_grid
 from ..generic.text_long import read_long

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.messages import choose_variable, warn
-from ...spikes import units_table
 from ...spikes.clock import SECONDS, samples_at
 from ...spikes.labels import tidy_labels
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import units_table
+from ...support.messages import choose_variable, warn
 from ..generic.tree import as_cells, as_list, scalar, structs
 from ..opened import Opened
 from ..options import Options

@@ -8,10 +8,10 @@ each well and recording. Frames count from when the device was switched on.
 import h5py
 import numpy as np
 
-from ..._support.messages import choose_variable
 from ...spikes.clock import samples_at
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables.long_table import by_unit
+from ...support.messages import choose_variable
 from ..containers import members, read_dataset
 from ..opened import Opened
 from ..options import Options

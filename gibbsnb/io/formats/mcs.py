@@ -11,11 +11,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..._support.messages import choose_variable
-from ...spikes import units_table
 from ...spikes.clock import TimeUnit, unit_in
 from ...spikes.labels import tidy_labels
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import units_table
+from ...support.messages import choose_variable
 from ..containers import attributes, members, read_dataset
 from ..opened import Opened
 from ..options import Options

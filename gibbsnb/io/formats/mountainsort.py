@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Array
 from ...spikes.clock import samples_at
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables.long_table import by_unit
+from ...support.types import Array
 from ..containers import load_npy
 from ..decoding import Text
 from ..limits import require_size

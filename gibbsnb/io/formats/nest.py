@@ -12,10 +12,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..._support.messages import choose_variable, listing, warn
 from ...spikes.clock import MILLISECONDS, SAMPLES
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables.long_table import by_unit
+from ...support.messages import choose_variable, listing, warn
 from ..decoding import Text, head_of
 from ..opened import Opened
 from ..options import Options

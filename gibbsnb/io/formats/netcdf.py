@@ -3,8 +3,8 @@
 import h5py
 import xarray as xr
 
-from ..._support.messages import choose_variable
 from ...spikes import names
+from ...support.messages import choose_variable
 from ..containers import members
 from ..limits import require_size
 from ..opened import Opened

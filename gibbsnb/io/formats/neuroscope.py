@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._support.messages import choose_variable
-from ..._support.types import Array
 from ...spikes.clock import samples_at
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables.long_table import by_unit
+from ...support.messages import choose_variable
+from ...support.types import Array
 from ..decoding import Text
 from ..opened import Opened
 from ..options import Options

@@ -9,10 +9,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..._support.messages import choose_variable
-from ..._support.types import Array
-from ...spikes import units_table
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import units_table
+from ...support.messages import choose_variable
+from ...support.types import Array
 from ..containers import members, read_dataset
 from ..opened import Opened
 from ..options import Options

@@ -9,8 +9,8 @@ import re
 from pathlib import Path
 
 from ...spikes.clock import samples_at
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables.long_table import by_unit
 from ..containers import load_npy
 from ..decoding import Text
 from ..opened import Opened

@@ -9,10 +9,10 @@ import re
 
 import h5py
 
-from ..._support.messages import choose_variable
 from ...spikes.clock import MILLISECONDS, unit_in
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables.long_table import by_unit
+from ...support.messages import choose_variable
 from ..containers import attributes, members, read_dataset
 from ..generic.text import on_grid
 from ..generic.text_long import read_long

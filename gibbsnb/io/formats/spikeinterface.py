@@ -6,11 +6,11 @@ It has `unit_ids`, `sampling_frequency` and `num_segment`, and for each segment 
 
 import numpy as np
 
-from ..._support.messages import choose_variable
 from ...spikes.clock import samples_at
 from ...spikes.labels import tidy_labels
-from ...spikes.long_table import by_unit
 from ...spikes.raw import RawSpikes
+from ...spikes.tables.long_table import by_unit
+from ...support.messages import choose_variable
 from ..generic.tree import as_list
 from ..opened import Opened
 from ..options import Options

@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 from scipy.sparse import issparse
 
-from ..._support.messages import Question, choose_variable, warn
-from ...spikes import long_table, names, wide_table
+from ...spikes import names
 from ...spikes.clock import SECONDS
 from ...spikes.intervals import trial_coordinates
 from ...spikes.raster import as_raster
+from ...spikes.tables import long_table, wide_table
+from ...support.messages import Question, choose_variable, warn
 from ..containers import PICKLED, Pickled
 from ..options import Options, OtherKindError
 from . import statements

@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
-from ..._support.messages import Question, choose_variable, listing, warn
-from ...spikes import long_table, names, units_table
+from ...spikes import names
 from ...spikes.clock import widened
-from ...spikes.long_table import Column
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import long_table, units_table
+from ...spikes.tables.long_table import Column
+from ...support.messages import Question, choose_variable, listing, warn
 from ..containers import PICKLED, Pickled
 from ..options import Options, is_a_raster
 from . import families, layouts, statements

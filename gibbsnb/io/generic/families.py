@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.messages import warn
-from ..._support.types import Array, Label
-from ...spikes import long_table, names, units_table
+from ...spikes import names
 from ...spikes.labels import Coded, natural, tidy_labels
-from ...spikes.long_table import Column
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import long_table, units_table
+from ...spikes.tables.long_table import Column
+from ...support import checks
+from ...support.messages import warn
+from ...support.types import Array, Label
 from ..options import Options
 from . import layouts
 from .tree import Path, dotted, flat_values, is_vector, lists_in, scalar

@@ -8,11 +8,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..._support import checks
-from ..._support import memory as guard
-from ..._support.messages import Question, warn
-from ..._support.types import Array
 from ...spikes.clock import clock_seconds
+from ...support import checks
+from ...support import memory as guard
+from ...support.messages import Question, warn
+from ...support.types import Array
 from .middle import MISSING, Middle, NeedsWholeError, categorical, narrowed
 
 EMPTY, NUMBER, TEXT = range(3)

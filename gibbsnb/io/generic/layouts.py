@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.messages import Question, listing, warn
-from ..._support.types import Array, Label
-from ...spikes import long_table, roles
 from ...spikes.names import is_neuron
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import long_table, roles
+from ...support import checks
+from ...support.messages import Question, listing, warn
+from ...support.types import Array, Label
 from ..options import THRESHOLD, Options, is_a_raster
 
 LAYOUTS = ("long", "columns", "rows")

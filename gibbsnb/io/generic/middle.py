@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._support.types import Array
 from ...kernels.jit import in_threads
+from ...support.types import Array
 from ..decoding import Text
 
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}

@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ..._support.messages import listing
 from ...spikes import names
 from ...spikes.clock import TimeUnit, unit_in, words_of
 from ...spikes.raw import RawSpikes
+from ...support.messages import listing
 from .tree import Path, dotted, scalar
 
 _METADATA = re.compile("meta|info|param|head|hdr|setting|config|cfg|attr|general|session", re.I)

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._support.messages import choose_variable
-from ...spikes import names, wide_table
+from ...spikes import names
 from ...spikes.labels import tidy_labels
 from ...spikes.objects.choice import from_frame
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import wide_table
+from ...support.messages import choose_variable
 from ..decoding import Text
 from ..extras import extra
 from ..limits import require_size

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.messages import held_back, listing, warn
-from ..._support.types import Array
 from ...spikes.clock import SECONDS, TimeUnit, unit_in
 from ...spikes.labels import distinct_labels, tidy_labels
 from ...spikes.raw import RawSpikes
+from ...support import checks
+from ...support.messages import held_back, listing, warn
+from ...support.types import Array
 from ..decoding import Text
 from ..options import Options, is_a_raster
 from . import layouts

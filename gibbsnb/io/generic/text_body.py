@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from ..._support.messages import warn
-from ..._support.types import Array
 from ...spikes.clock import unit_in
-from ...spikes.long_table import Column
 from ...spikes.names import is_condition, is_neuron, is_remark, is_trial
+from ...spikes.tables.long_table import Column
+from ...support.messages import warn
+from ...support.types import Array
 from .grid import EMPTY, NUMBER, TEXT, Grid, words_or_none
 
 SEARCHED_ROWS = 2000

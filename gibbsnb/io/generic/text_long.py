@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.messages import Question, listing, warn
-from ..._support.types import Array
-from ...spikes import long_table, roles
 from ...spikes import names as vocabulary
 from ...spikes.clock import SECONDS, unit_in
-from ...spikes.long_table import Column
 from ...spikes.raw import RawSpikes
+from ...spikes.tables import long_table, roles
+from ...spikes.tables.long_table import Column
+from ...support.messages import Question, listing, warn
+from ...support.types import Array
 from ..options import Options, is_a_raster
 from . import layouts
 from .grid import EMPTY, NUMBER, TEXT, Grid

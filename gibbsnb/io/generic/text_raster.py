@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._support.messages import warn
-from ..._support.types import Array
 from ...spikes import names as vocabulary
-from ...spikes import wide_table
 from ...spikes.labels import tidy_labels
-from ...spikes.long_table import Column
+from ...spikes.tables import wide_table
+from ...spikes.tables.long_table import Column
+from ...support.messages import warn
+from ...support.types import Array
 from ..decoding import Text
 from ..options import THRESHOLD, Options, OtherKindError
 from .grid import NUMBER, TEXT, Grid, digit_rows

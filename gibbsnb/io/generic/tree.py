@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from ..._support.messages import listing
-from ..._support.types import Array
 from ...spikes.clock import widened
+from ...support.messages import listing
+from ...support.types import Array
 from . import layouts
 
 Path = tuple[Any, ...]  # of names, and of tuples of indices

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._support import checks
-from ..._support.messages import Question, listing, warn
 from ...spikes import names
 from ...spikes.clock import SECONDS
 from ...spikes.labels import Coded, tidy_labels
 from ...spikes.raw import RawSpikes
+from ...support import checks
+from ...support.messages import Question, listing, warn
 
 _PACKED = re.compile(r"\.(gz|bz2|xz)$", re.I)
 _TABLE = re.compile(r"(?!readme|licen[cs]e|notes).*\.(txt|csv|tsv|dat|asc|spk|npy)", re.I)

@@ -10,9 +10,11 @@ import xarray as xr
 from ...engines.choice import DrivenSettings
 from ...measures.driven import DrivenGibbs, parts_of
 from ...measures.fields import Fields
-from ...networks.driven import Stimulated
+from ...networks.mapping.driven import Stimulated
+from ...networks.network import dynamics_of
 from ...spikes.timeline import Timeline
-from .models import from_network, from_potential, to_network, to_potential
+from .models import from_potential, to_potential
+from .networks import from_network, to_network
 
 # An array that all trials or conditions share has one entry along its first dim.
 _FIELDS = {
@@ -52,7 +54,9 @@ def to_driven(group: Callable[[str], xr.Dataset]) -> DrivenGibbs:
     settings = DrivenSettings(**json.loads(data.attrs["settings"]))
     if "stimulus" in data:
         network, memory = to_network(group("network")), int(data.attrs["memory"])
-        return DrivenGibbs(Stimulated(network, data["stimulus"].values, memory), settings)
+        return DrivenGibbs(
+            Stimulated(network, dynamics_of(network), data["stimulus"].values, memory), settings
+        )
     time, width = data["time"], data.attrs.get("bin_width")
     timeline = Timeline(time.values, data["starts"].values, width and float(width), time.attrs)
     parts: dict[str, Any] = {name: data[name].values for name in _FIELDS if name in data}

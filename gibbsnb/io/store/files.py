@@ -18,14 +18,14 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from ..._support import memory as guard
-from ..._support.version import __version__
 from ...fitting.result import Fit
 from ...measures.driven import DrivenGibbs
 from ...measures.gibbs import Gibbs
 from ...networks.network import Network
 from ...networks.result import NetworkFit
-from . import driven, models, plain
+from ...support import memory as guard
+from ...support.version import __version__
+from . import driven, models, networks, plain
 
 FORMAT_KEY, FORMAT_VERSION = "gibbsnb_format", 2
 
@@ -145,7 +145,7 @@ def _encode(obj: Any) -> tuple[str, dict[str, xr.Dataset]]:
     if isinstance(obj, DrivenGibbs):
         return "driven", {f"/{name}": data for name, data in driven.from_driven(obj).items()}
     if isinstance(obj, Network):
-        return "network", {"/": models.from_network(obj)}
+        return "network", {"/": networks.from_network(obj)}
     if isinstance(obj, Fit):
         kind, parts = "fit", {"model": obj.model, "summary": obj.summary, "raster": obj.raster}
     elif isinstance(obj, NetworkFit):
@@ -177,7 +177,7 @@ def _decode(kind: str, group: Callable[[str], xr.Dataset]) -> Any:
     if kind in ("array", "dataset"):
         return _array(root) if kind == "array" else root
     if kind in ("gibbs", "network"):
-        return models.to_gibbs(root) if kind == "gibbs" else models.to_network(root)
+        return models.to_gibbs(root) if kind == "gibbs" else networks.to_network(root)
     converged, settings = bool(root.attrs["converged"]), json.loads(root.attrs["settings"])
     # Format 1 had one kind of model for each kind of fit, and did not name it.
     own = root.attrs.get("model_kind", "gibbs" if kind == "fit" else "network")

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._support.messages import listing, warn
+from ...support.messages import listing, warn
 
 _KEY, _TAG = "gibbsnb_attrs", "gibbsnb_type"
 _RESERVED = re.compile(

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.messages import warn
-from .. import units_table
+from ...support.messages import warn
 from ..clock import SECONDS, in_seconds
 from ..raw import RawSpikes
+from ..tables import units_table
 
 
 def read(source: Any) -> RawSpikes | None:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.messages import warn
-from .. import long_table, units_table
+from ...support.messages import warn
 from ..clock import SECONDS
 from ..raw import RawSpikes
+from ..tables import long_table, units_table
 
 
 def read(source: Any) -> RawSpikes | None:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import units_table
 from ..raw import RawSpikes
+from ..tables import units_table
 
 
 def read(source: Any) -> RawSpikes | None:

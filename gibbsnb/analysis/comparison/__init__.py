@@ -1,0 +1,1 @@
+"""How far a model is from another, or from data."""

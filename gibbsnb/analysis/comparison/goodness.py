@@ -1,0 +1,88 @@
+"""Whether a model predicts statistics that it was not fitted to."""
+
+from itertools import combinations, islice
+
+import numpy as np
+import xarray as xr
+
+from ...measures.empirical import Empirical
+from ...measures.gibbs import Gibbs
+from ...observables.observable import Observable, block, spike, synchrony
+from ...spikes.raster import matching
+from ...spikes.windows import Windows
+from ...support import checks
+from ...support.labelled import dataset, labelled
+from ...support.types import Seed
+from .scoring import MODELS, SIMULATED_BINS, Model, past_needed, simulated
+
+
+def goodness_of_fit(
+    model: Model, raster: xr.DataArray, *, n_each: int = 60, seed: Seed = None
+) -> xr.Dataset:
+    """A model's predictions of statistics that a pairwise fit leaves free.
+
+    Returns
+    -------
+    xarray.Dataset
+        `observed`, `predicted` and `z` over `monomial`, whose coordinate `kind` is "synchrony",
+        "triplets" (up to `n_each`, of the busiest neurons) or "blocks" (as many of the commonest,
+        a bin longer than the model's range); and `rms_z` over `statistic`. A right model gives
+        about 1.
+    """
+    model, count = checks.model("model", model, *MODELS), checks.integer("n_each", n_each, 1)
+    data = Empirical(raster := matching(raster, model.neurons))
+    windows = Windows(raster, past_needed(model, None) + 1)
+    _, firsts, sizes = np.unique(
+        windows.kinds(range(windows.memory + 1)), return_index=True, return_counts=True
+    )
+    commonest = windows.ends[firsts[np.argsort(-sizes, kind="stable")[:count]]]
+    busiest = [model.neurons[k] for k in np.argsort(-data.rates().values, kind="stable")]
+    triplets = (
+        (*pair, last) for k, last in enumerate(busiest) for pair in combinations(busiest[:k], 2)
+    )
+    kinds: dict[str, list[Observable]] = {
+        "synchrony": [
+            synchrony(k, model.neurons) for k in range(windows.spikes.sum(axis=1).max() + 1)
+        ],
+        "triplets": [spike(a) * spike(b) * spike(c) for a, b, c in islice(triplets, count)],
+        "blocks": [
+            block(windows.spikes[end - windows.memory : end + 1].T, model.neurons)
+            for end in commonest
+        ],
+    }
+    items, kind = (
+        [f for group in kinds.values() for f in group],
+        np.repeat([*kinds], [*map(len, kinds.values())]),
+    )
+    measure = (
+        model if isinstance(model, Gibbs) else Empirical(simulated(model, 2 * SIMULATED_BINS, seed))
+    )
+    observed, predicted = (
+        data.mean(items).rename("observed"),
+        measure.mean(items).rename("predicted"),
+    )
+    # A rare event's own scatter says little, so the error is at least that of counting.
+    counting = np.sqrt(
+        np.maximum(predicted.values * (1 - predicted.values), 1 / windows.count) / windows.count
+    )
+    error = np.hypot(
+        np.fmax(observed["stderr"].values, counting), predicted.coords.get("stderr", 0.0)
+    )
+    z = (predicted.values - observed.values) / np.asarray(error)
+    present = [name for name, group in kinds.items() if group]
+    parts = [
+        observed.assign_attrs(long_name="observed", n_bins=windows.count),
+        predicted.assign_attrs(long_name="predicted"),
+        labelled("z", "z", "1", z, {"monomial": observed["monomial"].values}, method="empirical"),
+        labelled(
+            "rms_z",
+            "rms z",
+            "1",
+            [np.sqrt(np.mean(z[kind == name] ** 2)) for name in present],
+            {"statistic": present},
+            method="empirical",
+        ),
+    ]
+    return dataset("goodness_of_fit", "goodness of fit", parts, method="empirical").assign_coords(
+        kind=("monomial", kind)
+    )

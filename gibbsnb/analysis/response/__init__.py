@@ -1,0 +1,1 @@
+"""How a stimulus, or a change of parameters, moves an average."""

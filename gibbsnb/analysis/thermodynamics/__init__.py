@@ -1,0 +1,1 @@
+"""Heat, energy and the direction of time."""

@@ -1,0 +1,125 @@
+"""A Gibbs measure seen one spike at a time: conditional firing, and the energy landscape.
+
+P(ω_k(t) = 1 | the rest) = 1 / (1 + e^−Δ), where Δ is what that spike adds to Σ_t H.
+"""
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from ...engines.sampling.layout import Layout
+from ...kernels.exact import subsets
+from ...kernels.sampling import heat_bath
+from ...measures.gibbs import Gibbs
+from ...measures.solver import chain_of, potential_of
+from ...spikes.raster import build, matching
+from ...spikes.windows import Windows
+from ...support import checks
+from ...support import memory as guard
+from ...support.labelled import dataset, labelled
+from ...support.types import Array, Seed
+
+_ENUMERATE_UP_TO = 20
+_SAMPLES = 50_000
+
+
+def conditional_firing(model: Gibbs, raster: xr.DataArray) -> xr.DataArray:
+    """Each neuron's probability of firing in each bin, given all the raster's other spikes.
+
+    With memory D that includes the D bins on either side, so it is NaN near a trial's ends.
+    """
+    model = checks.model("model", model, Gibbs)
+    raster = matching(raster, model.neurons)
+    guard.require(
+        24 * raster.size, "A probability for each bin of this raster", "Use a part of it."
+    )
+    windows, chances = Windows(raster, 2 * model.memory), np.full(raster.shape, np.nan)
+    centres = windows.ends - model.memory
+    chances.reshape(windows.spikes.shape)[centres] = expit(
+        heat_bath.site_fields(_arrays(model), windows.spikes)[centres]
+    )
+    described = {
+        "long_name": "probability of firing, given the rest",
+        "units": "1",
+        "method": "exact",
+    }
+    return raster.copy(data=chances).rename("conditional_firing").assign_attrs(described)
+
+
+def energy_landscape(
+    model: Gibbs, raster: xr.DataArray | None = None, seed: Seed = None
+) -> xr.Dataset:
+    """The local minima of the energy −H of a memoryless model, and their basins.
+
+    A pattern belongs to the minimum that it reaches by always making the one flip that lowers the
+    energy most. Up to 20 neurons every pattern is followed; past that, or given a `raster`, only
+    the patterns of a sample or of that raster.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `minimum`, lowest first: its `pattern`, over `neuron`; its `energy`; the `probability`
+        of its basin; and the basin's `size`, in patterns followed.
+    """
+    model = checks.model("model", model, Gibbs)
+    if model.memory:
+        raise ValueError(
+            "The energy landscape is that of a memoryless model; this one has memory "
+            f"{model.memory}."
+        )
+    n, arrays = len(model.neurons), _arrays(model)
+    if raster is None and n <= _ENUMERATE_UP_TO:
+        method, patterns = "exact", subsets.bits(np.arange(2**n), n)
+        weights = model.using("exact").block_probabilities(1).values
+        patterns, weights = (
+            patterns[finite := chain_of(model).log_transitions > -np.inf],
+            weights[finite],
+        )
+    else:
+        method = "monte-carlo" if raster is None else "empirical"
+        patterns = matching(
+            model.sample(_SAMPLES, seed=seed) if raster is None else raster, model.neurons
+        ).values.reshape(-1, n)
+        patterns, weights, _ = _merged(
+            patterns, np.full(len(patterns), 1 / len(patterns)), np.ones(len(patterns))
+        )
+    sizes = np.ones(len(patterns))
+    while True:
+        gains = heat_bath.site_fields(arrays, patterns) * (1 - 2.0 * patterns)
+        if not len(moving := np.flatnonzero(gains.max(axis=1) > 1e-12)):
+            break
+        patterns[moving, gains[moving].argmax(axis=1)] ^= 1
+        patterns, weights, sizes = _merged(patterns, weights, sizes)
+    energy = -Windows(build(patterns, model.neurons), 0).weighted_sum(
+        potential_of(model).features, potential_of(model).values
+    )
+    order, each = np.argsort(energy, kind="stable"), {"minimum": range(len(energy))}
+    parts = [
+        labelled(
+            "pattern",
+            "pattern",
+            "1",
+            patterns[order],
+            each | {"neuron": model.neurons},
+            method=method,
+        ),
+        labelled("energy", "energy, −H", "1", energy[order] + 0.0, each, method=method),
+        labelled(
+            "probability", "probability of the basin", "1", weights[order], each, method=method
+        ),
+        labelled(
+            "size", "patterns in the basin", "1", sizes[order].astype(int), each, method=method
+        ),
+    ]
+    return dataset("landscape", "energy landscape", parts, method=method)
+
+
+def _arrays(model: Gibbs) -> heat_bath.Model:
+    return Layout(potential_of(model).features, model.memory).model(potential_of(model).values)
+
+
+def _merged(patterns: Array, weights: Array, sizes: Array) -> tuple[Array, Array, Array]:
+    kinds = Windows(build(patterns, range(patterns.shape[1])), 0).kinds([0])
+    distinct = np.empty((kinds.max() + 1, patterns.shape[1]), np.uint8)
+    distinct[kinds] = patterns
+    return distinct, np.bincount(kinds, weights), np.bincount(kinds, sizes)

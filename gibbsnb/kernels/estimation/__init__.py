@@ -1,0 +1,1 @@
+"""The linear algebra of fits, and sums over a recording."""

@@ -1,0 +1,1 @@
+"""Sums over every pattern or block, and the eigenvectors of transfer matrices."""

@@ -1,0 +1,1 @@
+"""Stepping model neurons, and the laws of their voltages."""

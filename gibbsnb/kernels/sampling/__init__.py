@@ -1,0 +1,1 @@
+"""Drawing spike trains from a potential."""

@@ -1,0 +1,1 @@
+"""Conductance-based neurons with gap junctions."""

@@ -1,0 +1,1 @@
+"""From a network's law to a Gibbs distribution, and what that loses."""

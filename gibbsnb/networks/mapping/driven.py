@@ -1,0 +1,92 @@
+"""A network under a stimulus, as what a `DrivenGibbs` is made of (thesis §5.2.3)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from ...engines.driven.simulation import SimulationEngine
+from ...measures.fields import Courses, Placement
+from ...potentials.driven import DrivenRule
+from ...spikes.timeline import Timeline
+from ...support.progress import track
+from ...support.types import Array
+from ..dynamics import Dynamics
+from ..parameters import stimulus_along
+
+if TYPE_CHECKING:
+    from ..network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Stimulated:
+    """`stimulus` is [trial, time, channel], with one trial if all share it."""
+
+    network: "Network"
+    dynamics: Dynamics
+    stimulus: Array
+    memory: int
+    takes_covariates = True
+
+    @cached_property
+    def driven(self) -> DrivenRule:
+        return self._rule(self.stimulus, Timeline.counting(self.stimulus.shape[1]))
+
+    @property
+    def courses(self) -> Courses:
+        count = len(self.stimulus)
+        return Courses(
+            "trial" if count > 1 else None, np.arange(count), np.ones(count) / count, None
+        )
+
+    def field_values(self) -> Array:
+        """The log-odds of one spike in a silent trial. Those D + 1 bins apart are tried at once."""
+        engine, (n_courses, n_bins, n) = (
+            SimulationEngine(self.driven, None, 0),
+            self.driven.inputs.shape,
+        )
+        result, period = np.empty((n_courses, n_bins, n)), self.memory + 1
+        for course in range(n_courses):
+            for first in track(range(min(period, n_bins)), "Fields"):
+                spikes = np.zeros((n + 1, n_bins, n), np.uint8)
+                spikes[np.arange(n), first::period, np.arange(n)] = 1
+                logs = engine.log_probabilities(spikes, np.full(n + 1, course)).value
+                times = np.arange(first, n_bins, period)
+                result[course, times] = np.add.reduceat(logs[:n] - logs[n], times, axis=1).T
+        return result
+
+    def coupling_values(self) -> Array:
+        return self.network.to_gibbs(self.memory, max_degree=2).couplings.values
+
+    def place(self, raster: xr.DataArray, covariates: Any, conditions: Array) -> Placement:
+        timeline, n_trials, stimulus = Timeline.of(raster), len(conditions), self.stimulus
+        if covariates is not None:
+            stimulus = stimulus_along(covariates, raster, self.dynamics.channels[1])
+        elif ((times := self.driven.timeline.locate(timeline)) < 0).any():
+            raise ValueError(
+                f"The stimulus has {stimulus.shape[1]:,} bins, which do not cover the raster's "
+                f"{len(timeline):,}. Pass the raster's own as covariates=."
+            )
+        elif len(stimulus) == 1:
+            stimulus = stimulus[:, times]
+        else:
+            trials = np.atleast_1d(
+                raster.coords.get("source_trial", raster.coords.get("trial", -1))
+            )
+            if not np.isin(trials, np.arange(len(stimulus))).all():
+                raise ValueError(
+                    f"The stimulus is of trials 0 to {len(stimulus) - 1}, and the raster has "
+                    "others. Pass the raster's own as covariates=."
+                )
+            stimulus = stimulus[trials][:, times]
+        courses = np.arange(n_trials)[:, None] % len(stimulus)
+        return Placement(self._rule(stimulus, timeline), courses)
+
+    def _rule(self, stimulus: Array, timeline: Timeline) -> DrivenRule:
+        dynamics = self.dynamics
+        inputs = np.concatenate(
+            [dynamics.filtered(stimulus[:, run]) for run in timeline.runs], axis=1
+        )
+        return DrivenRule(dynamics.neurons, self.memory, dynamics.history_logs, inputs, timeline)

@@ -1,0 +1,120 @@
+"""Matrices as images."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from ..support.types import Array
+from . import style
+
+_TICK_PIXELS = 11  # that a label takes across its line
+_NUMBER_PIXELS = 36  # that a cell needs to show its value
+
+
+def matrix(
+    data: xr.DataArray,
+    ax: Axes | None = None,
+    *,
+    limit: float | None = None,
+    signed: bool | None = None,
+) -> Axes:
+    """Any result with two dims, the first down and the second across.
+
+    Colours centre on 0 if `signed`, or by default if a value is negative, and `limit` fixes their
+    greatest size. Small matrices show their numbers.
+    """
+    if not isinstance(data, xr.DataArray) or data.ndim != 2:
+        raise ValueError(
+            f"data must be a DataArray with 2 dims, got {getattr(data, 'dims', data)}."
+        )
+    ax = style.axes(ax, (4.8, 3.8))
+    signed = bool((data.values < 0).any()) if signed is None else signed
+    _image(ax, data.values, style.name_of(data), signed, limit)
+    for axis, dim in zip((ax.yaxis, ax.xaxis), data.dims, strict=True):
+        labels, name = style.category_labels(data, dim)
+        style.ticks(axis, labels, room=_room(ax)[0] * 3 // 2, rows=_room(ax)[axis is ax.yaxis])
+        axis.set_label_text(style.plain(name))
+    return ax
+
+
+def susceptibility(chi: xr.DataArray, ax: Axes | None = None, *, scaled: bool = True) -> Axes:
+    """A susceptibility matrix. `scaled` shows χ_ab / √(χ_aa χ_bb), so that rare events show too."""
+    chi = style.expect(chi, "chi", "monomial", "monomial_2")
+    ax, values = style.axes(ax, (5.6, 4.6)), chi.values
+    if scaled:
+        size = np.sqrt(np.where(np.diag(values) > 0, np.diag(values), np.nan))
+        values = values / np.outer(size, size)
+    _image(ax, values, "scaled susceptibility" if scaled else "susceptibility", True, None)
+    for axis in (ax.xaxis, ax.yaxis):
+        style.ticks(axis, chi["monomial"].values.tolist(), rows=8)
+        axis.set_label_text("monomial")
+    return ax
+
+
+def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
+    """Couplings over `post, pre, lag`: a square per lag, side by side, on one colour scale."""
+    if isinstance(values, xr.DataArray) and "lag" in values.coords and "lag" not in values.dims:
+        values = values.expand_dims("lag")
+    values = style.expect(values, "couplings", "post", "lag", "pre")
+    n_post, n_lags, n_pre = values.shape
+    ax = style.axes(ax, (min(11.0, 1.9 + 2.9 * n_lags), 3.6))
+    places, names = coupling_columns(n_lags, n_pre), values["pre"].values.tolist()
+    padded = np.full((n_post, places.max() + 1), np.nan)
+    padded[:, places] = values.values
+    _image(ax, padded, style.name_of(values), True, limit)
+    across, down = _room(ax)
+    step = -(-n_pre // max(1, across // n_lags))
+    style.ticks(
+        ax.xaxis,
+        names[::step] * n_lags,
+        places[:, ::step].ravel(),
+        room=across * 2,
+        rows=max(across, n_lags),
+        upright_from=2,
+    )
+    style.ticks(ax.yaxis, values["post"].values.tolist(), rows=down)
+    lags = values["lag"].values.tolist()
+    ax.set_xlabel(
+        f"neuron at t − {lags[0]} (pre)"
+        if n_lags == 1
+        else f"neuron at t − lag (pre), for lags {lags[0]} to {lags[-1]}"
+    )
+    ax.set_ylabel("neuron at t (post)")
+    return ax
+
+
+def coupling_columns(n_lags: int, n_pre: int) -> Array:
+    """Where `couplings` draws each [lag, pre], with a gap between one lag and the next."""
+    return np.arange(n_lags)[:, None] * (n_pre + max(1, n_pre // 10)) + np.arange(n_pre)
+
+
+def _room(ax: Axes) -> tuple[int, int]:
+    """How many labels fit across and down, in steps too coarse for the margins to matter."""
+    across, down = (
+        next((count for count in (32, 16) if count * _TICK_PIXELS <= 100 * size), 10)
+        for size in np.divide(ax.bbox.size, ax.figure.dpi)
+    )
+    return across, down
+
+
+def _image(ax: Axes, values: Array, label: str, signed: bool, limit: float | None) -> None:
+    top = limit or style.round_up(np.abs(values[np.isfinite(values)]).max(initial=0.0))
+    name, low = ("RdBu_r", -top) if signed else ("Blues", 0.0)
+    share = np.clip((values - low) / (top - low), 0, 1)
+    colours = colormaps[name].with_extremes(bad="0.8")(share)
+    n_rows, n_columns = values.shape
+    if values.size <= 10_000:  # a mesh draws faster than an image is resampled
+        edges = np.arange(n_columns + 1) - 0.5, np.arange(n_rows + 1) - 0.5
+        ax.pcolormesh(*edges, colours, rasterized=True)
+    else:
+        ax.imshow(colours, aspect="auto", interpolation="nearest")
+    ax.set(xlim=(-0.5, n_columns - 0.5), ylim=(n_rows - 0.5, -0.5))
+    style.colourbar(ax, name, low, top, label, capped=limit is not None)
+    if max(values.shape) <= 5 and 100 * ax.bbox.width / ax.figure.dpi > _NUMBER_PIXELS * n_columns:
+        shown = ~np.isnan(values)
+        dark = np.abs(values[shown]) > 0.55 * top
+        words = [f"{value:.2f}" if abs(value) < 10 else f"{value:.3g}" for value in values[shown]]
+        style.stamp(
+            ax, np.argwhere(shown)[:, ::-1], words, np.where(dark, "white", "black").tolist()
+        )

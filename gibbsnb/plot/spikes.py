@@ -1,0 +1,55 @@
+"""Spikes in time."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from ..spikes.raster import as_raster, run_starts
+from . import style
+
+
+def raster(spikes: xr.DataArray, ax: Axes | None = None) -> Axes:
+    """A tick per spike, a row per neuron. Of several trials it shows the first, and says so."""
+    spikes, ax = as_raster(spikes), style.axes(ax, (8.0, 3.0))
+    xlabel = style.name_of(spikes["time"])
+    if "trial" in spikes.dims:
+        xlabel += f", in trial {style.plain(spikes['trial'].values[0])}"
+        spikes = spikes[0]
+    time = spikes["time"].values
+    bins, rows = np.nonzero(spikes.values)
+    if len(bins) <= 50_000:  # one broken line draws faster than a line per spike
+        y = (rows[:, None] + np.array([-0.4, 0.4, np.nan])).ravel()
+        ax.plot(np.repeat(time[bins], 3), y, color="black", linewidth=0.8, solid_capstyle="butt")
+    else:
+        ax.plot(time[bins], rows, ",", color="black", rasterized=True)
+    end = time.max() + (np.abs(np.diff(time)).min() if len(time) > 1 else 1)  # of the last bin
+    limits = np.array([time.min(), end]) + 0.01 * (end - time.min()) * np.array([-1, 1])
+    ax.set(xlim=limits.round(9), ylim=(spikes.shape[1] - 0.5, -0.5))
+    style.ticks(ax.yaxis, spikes["neuron"].values.tolist())
+    ax.set(xlabel=xlabel, ylabel="neuron")
+    return ax
+
+
+def psth(rates: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
+    """Rates over `time, neuron` as an image, with a row per neuron. Gaps in time are grey.
+
+    They may be a driven model's `rates()`, or a raster's ``mean("trial", keep_attrs=True)``.
+    `limit` fixes the top of the colours, so that two such pictures compare.
+    """
+    rates, ax = style.expect(rates, "rates", "neuron", "time"), style.axes(ax, (8.0, 3.0))
+    top = limit or style.round_up(np.nanmax(rates.values))
+    time = rates["time"].values
+    if (np.diff(time) <= np.diff(time) * 0).any():
+        raise ValueError('The rates\' times must rise: sort them with rates.sortby("time").')
+    step = np.diff(time).min() if len(time) > 1 else 1
+    ends = np.flatnonzero(run_starts(rates))[1:]
+    edges = np.insert(np.append(time, time[-1] + step), ends, time[ends - 1] + step)
+    values = np.insert(rates.values.astype(float), ends, np.nan, axis=1)
+    colours = colormaps["Blues"].with_extremes(bad="0.8")
+    rows = np.arange(len(values) + 1) - 0.5
+    ax.pcolormesh(edges, rows, values, cmap=colours, vmin=0, vmax=top, rasterized=True)
+    style.colourbar(ax, "Blues", 0, top, "firing rate (spikes/bin)", capped=limit is not None)
+    style.ticks(ax.yaxis, rates["neuron"].values.tolist())
+    ax.set(ylim=rows[[-1, 0]], xlabel=style.name_of(rates["time"]), ylabel="neuron")
+    return ax

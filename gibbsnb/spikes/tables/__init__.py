@@ -1,0 +1,1 @@
+"""Spikes in rows and columns, from any file or object."""

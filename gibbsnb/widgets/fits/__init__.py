@@ -1,0 +1,1 @@
+"""Showing a fit, for the explorers that have one."""

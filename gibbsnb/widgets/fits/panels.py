@@ -1,0 +1,220 @@
+"""The panels that set a fit beside its data, each computed again only for its own setting."""
+
+from abc import ABC, abstractmethod
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from ... import plot
+from ...analysis.comparison.scoring import simulated
+from ...fitting.result import Fit
+from ...measures.driven import DrivenGibbs
+from ...measures.empirical import Empirical
+from ...measures.measure import Measure
+from ...observables.observable import spike
+from ...spikes.raster import run_starts
+from ...support.labelled import dataset
+from ...support.types import Label
+from ..frame.canvas import Panel
+from .couplings import CouplingMatrix
+from .pointing import Part
+
+MOSAIC = ("couplings couplings pair blocks", "couplings couplings rates synchrony")
+BLOCK_BITS = 20
+_MAX_LAG = 8
+_MOST_BARS = 16  # neurons; more are shown as points against the diagonal
+_MOST_POINTS = 250  # in time, which is about a panel's pixels
+_SIMULATED_BINS = 100_000  # behind a driven model's correlograms
+Sides = dict[str, xr.DataArray]
+
+
+def panels_of(fit: Fit) -> "FitPanels":
+    """Those that suit a fit's model. They show only the data, until `predict` has been called."""
+    return DrivenPanels(fit) if isinstance(fit.model, DrivenGibbs) else StationaryPanels(fit)
+
+
+class FitPanels(ABC):
+    """The couplings, one pair's correlogram and P(K), and two panels that a subclass adds."""
+
+    title = "Couplings"
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.raster, self.max_lag = fit, fit.raster, _MAX_LAG
+        self.measures: dict[str, Measure] = {}
+        if self.raster is not None:
+            self.measures["data"] = Empirical(self.raster)
+            longest = np.bincount(np.cumsum(run_starts(self.raster))).max()
+            self.max_lag = min(_MAX_LAG, int(longest) - 1)
+        self.rates = {side: measure.rates() for side, measure in self.measures.items()}
+        self.synchrony = {side: measure.synchrony() for side, measure in self.measures.items()}
+        self.matrix = CouplingMatrix(
+            fit, (self.rates["data"] if self.rates else fit.model.rates()).values
+        )
+        self._correlograms = lru_cache(1)(self._correlate)
+
+    @abstractmethod
+    def predict(self) -> None:
+        """Add what the model says, which for a large one takes a while."""
+
+    @abstractmethod
+    def own_results(self, pair: tuple[Label, Label], length: int) -> list[Sides]:
+        """What the subclass's two panels will show."""
+
+    @abstractmethod
+    def draw_own(self, panels: dict[str, Panel], pair: tuple[Label, Label], length: int) -> None:
+        """Fill "blocks" and "rates"."""
+
+    @abstractmethod
+    def code(self, pair: tuple[Label, Label], length: int = 1) -> str:
+        """The calls that give the view."""
+
+    def correlograms(self, pair: tuple[Label, Label]) -> Sides:
+        """Of one pair, in the model and in the data."""
+        return self._correlograms(pair, tuple(self.measures))
+
+    def result(self, part: Part, pair: tuple[Label, Label], length: int = 1) -> xr.Dataset:
+        """What the panels show, with the couplings whole and in their own order."""
+        parts = [self.matrix.masked(part.threshold)]
+        for sides in (*self.own_results(pair, length), self.synchrony, self.correlograms(pair)):
+            for side, values in sides.items():
+                renamed = values.rename(lag="delay") if "lag" in values.dims else values
+                parts.append(renamed.rename(f"{side}_{values.name}"))
+        return dataset("fit", "a fit and its data", parts)
+
+    def draw(
+        self, panels: dict[str, Panel], part: Part, pair: tuple[Label, Label], length: int = 1
+    ) -> None:
+        """Fill the panels of `MOSAIC`."""
+        self.matrix.draw(panels["couplings"], self.title, part)
+        title = f"Neuron {pair[0]}, then {pair[1]}"
+        panels["pair"].show(title, plot.curves, self.correlograms(pair), points=["data"])
+        panels["synchrony"].show("Synchrony", plot.curves, self.synchrony, points=["data"], log="y")
+        self.draw_own(panels, pair, length)
+
+    def _correlate(self, pair: tuple[Label, Label], sides: tuple[str, ...]) -> Sides:
+        f, g = map(spike, pair)
+        return {side: self.measures[side].correlation(f, g, self.max_lag) for side in sides}
+
+
+class StationaryPanels(FitPanels):
+    """With the rates, and the probabilities of blocks if the neurons are few."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        self._fields, self._blocks = fit.model.fields, lru_cache(1)(self._count_blocks)
+        self._scatter: list[xr.DataArray] = []
+
+    def predict(self) -> None:
+        model = self.fit.model
+        rates, synchrony = model.rates(), model.synchrony()
+        self.rates, self.synchrony = (
+            {"model": rates} | self.rates,
+            {"model": synchrony} | self.synchrony,
+        )
+        if len(self.rates) == 2 and len(rates) > _MOST_BARS:
+            self._scatter = [
+                self.rates[side].assign_attrs(long_name=f"{side}'s rate")
+                for side in ("data", "model")
+            ]
+        self.measures = {"model": model} | self.measures
+
+    def own_results(self, pair: tuple[Label, Label], length: int) -> list[Sides]:
+        return [self.rates, self._blocks(length, tuple(self.measures))]
+
+    def draw_own(self, panels: dict[str, Panel], pair: tuple[Label, Label], length: int) -> None:
+        if len(blocks := self._blocks(length, tuple(self.measures))) == 2:
+            title = f"Blocks of {length} bin{'s' * (length > 1)}"
+            panels["blocks"].show(title, plot.block_probabilities, *blocks.values())
+        else:
+            panels["blocks"].show("Fields", plot.bars, self._fields)
+        if self._scatter:
+            panels["rates"].show("Rates", plot.agreement, *self._scatter)
+        else:
+            panels["rates"].show("Rates", plot.bars, self.rates)
+
+    def code(self, pair: tuple[Label, Label], length: int = 1) -> str:
+        data = ", gb.Empirical(fit.raster)" * ("data" in self.measures)
+        blocks = f"    measure.block_probabilities({length})\n"
+        return (
+            "fit.model.couplings, fit.summary\n"
+            f"for measure in [fit.model{data}]:\n"
+            + blocks
+            * bool(self._blocks(length, tuple(self.measures)))
+            + f"    measure.correlation({_spikes(pair)}, max_lag={self.max_lag})\n"
+            "    measure.synchrony()"
+        )
+
+    def _count_blocks(self, length: int, sides: tuple[str, ...]) -> Sides:
+        if len(self._fields) * length > BLOCK_BITS:
+            return {}
+        return {side: self.measures[side].block_probabilities(length) for side in sides}
+
+
+class DrivenPanels(FitPanels):
+    """With the first neuron's PSTH, and the pair's couplings at each lag."""
+
+    title = "Couplings, given the drive"
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        assert self.raster is not None
+        described = {"long_name": "firing rate", "units": "spikes/bin"}
+        self._psths = {"data": _over_trials(self.raster).rename("rate").assign_attrs(described)}
+        self._psth, self._by_lag = lru_cache(1)(self._of_neuron), lru_cache(1)(self._of_pair)
+
+    def predict(self) -> None:
+        assert self.raster is not None
+        model = self.fit.model
+        rates = model.rates().drop_vars("stderr", errors="ignore")
+        if "condition" in rates.dims:
+            rates = rates.sel(condition=self.raster["condition"].drop_vars("trial"))
+        synchrony, sample = model.synchrony(), simulated(model, _SIMULATED_BINS, 0)
+        self._psths = {"model": _over_trials(rates)} | self._psths
+        self.synchrony = {"model": synchrony} | self.synchrony
+        self.measures = {"model": Empirical(sample)} | self.measures
+
+    def psth(self, neuron: Label) -> Sides:
+        """Of one neuron, in the model and in the data."""
+        return self._psth(neuron, tuple(self._psths))
+
+    def own_results(self, pair: tuple[Label, Label], length: int) -> list[Sides]:
+        return [self._psths]
+
+    def draw_own(self, panels: dict[str, Panel], pair: tuple[Label, Label], length: int) -> None:
+        panels["blocks"].show("Its couplings", plot.curves, self._by_lag(pair), points=["J"])
+        panels["rates"].show(
+            f"PSTH of neuron {pair[0]}", plot.curves, self.psth(pair[0]), points=["data"]
+        )
+
+    def code(self, pair: tuple[Label, Label], length: int = 1) -> str:
+        return (
+            "fit.model.couplings, fit.coupling_errors, fit.model.rates(), fit.model.synchrony()\n"
+            "for spikes in [fit.raster, fit.model.sample(fit.raster.sizes.get('trial', 1), "
+            "seed=0)]:\n"
+            f"    gb.Empirical(spikes).correlation({_spikes(pair)}, max_lag={self.max_lag})"
+        )
+
+    def _of_neuron(self, neuron: Label, sides: tuple[str, ...]) -> Sides:
+        return {side: coarse(self._psths[side].sel(neuron=neuron, drop=True)) for side in sides}
+
+    def _of_pair(self, pair: tuple[Label, Label]) -> Sides:
+        couplings = self.matrix.values.assign_coords(stderr=self.matrix.errors.fillna(0).variable)
+        later = couplings.sel(post=pair[1], pre=pair[0], drop=True)
+        earlier = couplings.sel(post=pair[0], pre=pair[1], drop=True).isel(lag=slice(None, 0, -1))
+        earlier = earlier.assign_coords(lag=earlier["lag"].copy(data=-earlier["lag"].values))
+        return {"J": xr.concat([earlier, later], "lag")}
+
+
+def coarse(rates: xr.DataArray, most: int = _MOST_POINTS) -> xr.DataArray:
+    """With no more points in time than a panel can show."""
+    factor = -(-rates.sizes["time"] // most)
+    return rates.coarsen(time=factor, boundary="trim").mean()  # type: ignore[attr-defined]
+
+
+def _over_trials(values: xr.DataArray) -> xr.DataArray:
+    return values.mean("trial", keep_attrs=True) if "trial" in values.dims else values.astype(float)
+
+
+def _spikes(pair: tuple[Label, Label]) -> str:
+    return ", ".join(f"gb.spike({neuron!r})" for neuron in pair)

@@ -1,0 +1,64 @@
+"""The controls that choose a part of a matrix of couplings, and one pair of it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import ipywidgets as w
+
+from ...analysis.ordering import ORDERS
+from ...support.types import Label
+from ..frame.controls import menu, offer, slider, span
+
+_MOST_COLUMNS = 48  # past which a matrix opens on one lag, so that its cells stay wide
+ALL_LAGS = "all"
+
+
+class Part(NamedTuple):
+    """What is shown of a matrix."""
+
+    threshold: float
+    order: str
+    lag: int | str
+    zoom: tuple[int, int]  # places in that order, from 1, both included
+
+
+class Pointing:
+    """`controls` are by name, for a view to add to its own."""
+
+    def __init__(self) -> None:
+        self.controls: dict[str, w.Widget] = {
+            "threshold": slider("least J / SE", 0.0, 0.0, 6.0, 0.5),
+            "order": menu("sort", ORDERS),
+            "lag": menu("lag", [(ALL_LAGS, ALL_LAGS)]),
+            "zoom": span("zoom", 1, 1),
+            "pre": menu("first neuron", []),
+            "post": menu("second neuron", []),
+        }
+        self._shape = 0, 0
+
+    def offer(self, neurons: Sequence[Label], memory: int) -> None:
+        """Fit the controls to a model. What still applies stays as it was."""
+        controls, n = self.controls, len(neurons)
+        offer(controls["pre"], neurons)
+        offer(controls["post"], neurons, 1)
+        offer(controls["lag"], [ALL_LAGS, *range(memory + 1)])
+        if n != self._shape[0]:
+            with controls["zoom"].hold_sync():
+                controls["zoom"].max, controls["zoom"].value = max(n, 2), (1, max(n, 2))
+        if (n, memory) != self._shape and memory and n * (memory + 1) > _MOST_COLUMNS:
+            controls["lag"].value = 0
+        self._shape = n, memory
+
+    def choose(self, cell: dict[str, Any]) -> None:
+        """Take the pair of a cell that was clicked."""
+        for name in ("pre", "post"):
+            self.controls[name].value = cell[name]
+
+    @property
+    def part(self) -> Part:
+        return Part(*(self.controls[name].value for name in Part._fields))
+
+    @property
+    def pair(self) -> tuple[Label, Label]:
+        """Pre, then post."""
+        return self.controls["pre"].value, self.controls["post"].value

@@ -1,0 +1,181 @@
+"""The frame around a `View`: its controls, one picture, messages, progress and the code."""
+
+import base64
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ...support.messages import Question, html_text
+from ...support.progress import reporting_to
+from .canvas import WIDTH, Canvas, Sheet
+from .picture import Picture
+from .view import View
+
+_EXPECTED = (ValueError, OSError, MemoryError, ArithmeticError, ImportError, KeyboardInterrupt)
+_SLOW, _REPORT_EVERY = 0.3, 0.1  # seconds: a quicker update needs no bar, which would only flicker
+
+
+class Explorer(w.VBox):
+    """Controls above a picture.
+
+    Attributes
+    ----------
+    controls
+        The widgets, by name. Setting a `value` from code acts as the mouse does.
+    """
+
+    def __init__(self, view: View) -> None:
+        self.controls, self._view = view.controls, view
+        self._result, self._code = xr.Dataset(), ""
+        self._error: BaseException | None = None
+        self._canvases, self._updating = dict[Sheet, Canvas](), False
+        self._picture = Picture(self._pointed)
+        self._message, self._listing = w.HTML(layout={"flex": "1"}), w.HTML()
+        self._progress, self._doing = w.FloatProgress(max=1, layout={"width": "120px"}), w.HTML()
+        self._bar = w.HBox([self._doing, self._progress], layout={"display": "none"})
+        status = w.HBox([self._message, self._bar]).add_class("gibbsnb-status")
+        source = w.Accordion([self._listing], titles=["Python for this view"])
+        parts = [view.arrange(), self._picture, status, source]
+        super().__init__(parts, layout={"max_width": f"{WIDTH}px"})
+        self.add_class("gibbsnb").add_class("mathjax_ignore")
+        view.worker.report, view.worker.update = self._report, self._update
+        self._update(raising=True)
+        if view.first_error is not None:
+            self._fail(view.first_error)
+        for name, control in view.controls.items():
+            if isinstance(control, w.Button):
+                control.on_click(partial(self._clicked, name))
+            else:
+                trait = "selected_index" if isinstance(control, w.Tab) else "value"
+                control.observe(partial(self._changed, name), trait)
+
+    @property
+    def result(self) -> xr.Dataset:
+        """The labelled data on show."""
+        self._view.worker.wait()
+        return self._result
+
+    @property
+    def code(self) -> str:
+        """The library calls that give `result`."""
+        self._view.worker.wait()
+        return self._code
+
+    @property
+    def error(self) -> BaseException | None:
+        """What went wrong in the last update, or None. The last good picture stays, faded."""
+        self._view.worker.wait()
+        return self._error
+
+    @property
+    def figure(self) -> Figure:
+        """The matplotlib figure, for `savefig`."""
+        self._view.worker.wait()
+        return self._canvas.figure
+
+    def _clicked(self, name: str, _: w.Button) -> None:
+        if name not in self._view.urgent:
+            self._view.worker.wait()
+        self._update(self._view.actions[name])
+
+    def _changed(self, name: str, _: object) -> None:
+        self._update(self._view.actions.get(name))
+
+    def _pointed(self, event: dict[str, Any]) -> None:
+        """A click on a matrix's cell, a drag over its cells, or a double click."""
+
+        def act() -> None:
+            if (panel := self._canvas.panels.get(event["panel"])) is None:
+                return
+            if event["kind"] != "click":
+                panel.zoom(event.get("rows"), event.get("columns"))
+            elif labels := panel.labels_at(event["row"], event["column"]):
+                self._view.clicks.get(event["panel"], lambda _: None)(labels)
+
+        self._update(act)
+
+    def _update(self, action: Callable[[], None] | None = None, raising: bool = False) -> None:
+        """A control that the view sets meanwhile starts no update of its own."""
+        with self._view.worker.lock:
+            if self._updating:
+                return
+            self._updating, self._next_report = True, time.monotonic() + _SLOW
+            try:
+                with (
+                    reporting_to(self._report_slow),
+                    warnings.catch_warnings(record=True) as caught,
+                ):
+                    warnings.simplefilter("always", UserWarning)
+                    if action is not None:
+                        action()
+                    self._redraw()
+                notes = dict.fromkeys(f"Warning: {warning.message}" for warning in caught)
+                lines = (
+                    _line(self._view.outdated(), "outdated"),
+                    _line(self._view.caption(self._result)),
+                )
+                self._message.value = "".join([*lines, *(_line(note, "warning") for note in notes)])
+            except (Exception, KeyboardInterrupt) as error:
+                self._fail(error)
+                if raising or not isinstance(error, _EXPECTED):
+                    raise
+            finally:
+                self._updating = False
+                self._bar.layout.display = None if self._view.worker.busy else "none"
+
+    def _redraw(self) -> None:
+        view = self._view
+        result = view.compute()
+        if view.sheet not in self._canvases:
+            self._canvases[view.sheet] = Canvas(view.sheet)
+        self._canvas = self._canvases[view.sheet]
+        view.draw(result, self._canvas.panels)
+        self._picture.show(self._canvas, view.clicks)
+        self._result, self._code, self._error = result, view.code(), None
+        self._listing.value = f'<pre style="line-height:1.35">{html_text(self._code)}</pre>'
+
+    def _fail(self, error: BaseException) -> None:
+        """Show the error here: a notebook shows none that a widget's callback raises."""
+        self._error = error
+        self._picture.fade()
+        if isinstance(error, Question):
+            self._message.value = _line(str(error), "outdated")
+        else:
+            cause = (
+                "Stopped."
+                if isinstance(error, KeyboardInterrupt)
+                else f"{type(error).__name__}: {error}"
+            )
+            self._message.value = _line(cause, "error")
+
+    def _report_slow(self, description: str, fraction: float | None) -> None:
+        if time.monotonic() > self._next_report:
+            self._picture.fade()
+            self._bar.layout.display = None
+            self._report(description, fraction)
+
+    def _report(self, description: str, fraction: float | None) -> None:
+        if time.monotonic() > self._next_report:
+            self._next_report = time.monotonic() + _REPORT_EVERY
+            self._progress.value = (
+                (self._progress.value + 0.07) % 1 if fraction is None else fraction
+            )
+            self._doing.value = _line(f"{description}…")
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """The widget, and a picture for wherever widgets do not run."""
+        picture = base64.b64encode(self._picture.image.value).decode()
+        return super()._repr_mimebundle_(**options) | {"image/png": picture}
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(controls: {', '.join(self.controls)})"
+
+
+def _line(text: str, kind: str = "text") -> str:
+    return f'<div class="gibbsnb-{kind}">{html_text(text)}</div>' if text else ""

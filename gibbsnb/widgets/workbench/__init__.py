@@ -1,0 +1,1 @@
+"""The Workbench, with a file for each of its steps."""
