@@ -6,7 +6,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import datasets, drives, extend, plasticity
+from . import course, datasets, drives, extend, plasticity
 from .analysis.comparison.binning import ising_distance
 from .analysis.comparison.divergence import kl_rate, multi_information
 from .analysis.comparison.equivalence import equivalence
@@ -73,6 +73,7 @@ __all__ = [
     "block",
     "bootstrap",
     "conditional_firing",
+    "course",
     "criticality",
     "cross_validate",
     "datasets",

@@ -23,7 +23,7 @@ LAYERS = [
     "fitting networks",
     "analysis plasticity",
     "io datasets",
-    "plot extend",
+    "plot extend course",
     "widgets",
     "cli",
     "__init__ __main__",

@@ -240,6 +240,7 @@ def outcome(name, world):
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.slow
 def test_orders_and_names_change_only_labels(name):
     rng = np.random.default_rng(list(CALLS).index(name))
     orders = [(0, 2, 1), (1, 0, 2), (1, 2, 0), (2, 0, 1), (2, 1, 0)]

@@ -25,6 +25,7 @@ def python(*arguments, **options):
     ).stdout
 
 
+@pytest.mark.slow
 def test_small_problems_load_no_compiler_and_no_graphics():
     script = """
 import sys, gibbsnb as gb
@@ -38,6 +39,7 @@ print({"numba", "matplotlib", "ipywidgets"} & set(sys.modules))
 @pytest.mark.parametrize(
     "path", [p for p in MODULES if ">>>" in p.read_text(encoding="utf-8")], ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_docstring_examples(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
@@ -47,6 +49,7 @@ def test_docstring_examples(path, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.slow
 def test_installed_outside_the_checkout(source, tmp_path):
     pip = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]

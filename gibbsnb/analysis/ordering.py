@@ -14,6 +14,7 @@ def neuron_order(how: str, couplings: Array, rates: Array) -> Array:
     between = finite * (1 - np.eye(n))[..., None]
     both = np.concatenate([between, between.swapaxes(0, 1)], axis=2).reshape(n, -1)
     if how == "by cluster" and n > 2:
-        return leaves_list(linkage(both, "ward", optimal_ordering=True))
+        directions = both / np.linalg.norm(both, axis=1, keepdims=True).clip(1e-300)
+        return leaves_list(linkage(directions, "ward", optimal_ordering=True))
     keys = {"by rate": -rates, "by strength": -np.square(both).sum(axis=1)}
     return np.argsort(keys.get(how, np.zeros(n)), kind="stable")

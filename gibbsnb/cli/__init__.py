@@ -45,6 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     own.add_argument("directory", nargs="?", type=Path, default=Path("gibbsnb-notebooks"))
     own.add_argument("--copy-only", action="store_true", help="do not start JupyterLab")
+    own.add_argument("--no-solutions", action="store_true", help="leave out the solutions")
 
     fit.add_flags(
         commands.add_parser("fit", help="fit a maximum-entropy model to a file", allow_abbrev=False)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from ..support.types import Array
 from . import style
 
-_TICK_PIXELS = 11  # that a label takes across its line
+_TICK_PIXELS = 14, 11  # that a label takes along x, where a colour bar takes room too, and y
 _NUMBER_PIXELS = 36  # that a cell needs to show its value
 
 
@@ -92,8 +92,8 @@ def coupling_columns(n_lags: int, n_pre: int) -> Array:
 def _room(ax: Axes) -> tuple[int, int]:
     """How many labels fit across and down, in steps too coarse for the margins to matter."""
     across, down = (
-        next((count for count in (32, 16) if count * _TICK_PIXELS <= 100 * size), 10)
-        for size in np.divide(ax.bbox.size, ax.figure.dpi)
+        next((count for count in (32, 16) if count * each <= 100 * size), 10)
+        for size, each in zip(np.divide(ax.bbox.size, ax.figure.dpi), _TICK_PIXELS, strict=True)
     )
     return across, down
 

@@ -75,7 +75,7 @@ class _View(View):
                 "n_neurons": slider("neurons", min(most, _FIRST_NEURONS), 2, most, live=False)
             }
         self._settings = list(settings)
-        switch = w.Checkbox(description="shuffle the trials", **look())
+        switch = w.Checkbox(description="shuffle the trials", indent=False, **look())
         pointing = {
             name: self._pointing.controls[name]
             for name in ("threshold", "order", "lag", "pre", "post")

@@ -14,6 +14,7 @@ def printed(capsys, *names):
 
 
 @pytest.mark.parametrize(("n", "memory", "pressure", "entropy"), SALAMANDER)
+@pytest.mark.slow
 def test_salamander_values(recordings, capsys, n, memory, pressure, entropy):
     file = recordings / "salamander/bint_fishmovie32_100.mat"
     assert main(["fit", str(file), f"--first={n}", f"--memory={memory}"]) == 0
@@ -22,6 +23,7 @@ def test_salamander_values(recordings, capsys, n, memory, pressure, entropy):
     )
 
 
+@pytest.mark.slow
 def test_results_and_a_figure(tmp_path, capsys):
     output, figure = tmp_path / "fit.nc", tmp_path / "fit.png"
     assert main(["fit", "--neurons=4,2", f"--output={output}", f"--figure={figure}"]) == 0
@@ -46,6 +48,7 @@ def test_results_and_a_figure(tmp_path, capsys):
         ("--window 2", "goes with --drive slow"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input_is_one_line(arguments, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.save("square.npy", np.eye(4))
@@ -63,6 +66,7 @@ def test_lab_never_overwrites_an_edit(tmp_path):
     assert removed.exists()
 
 
+@pytest.mark.slow
 def test_a_driven_fit(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     np.save("data.npy", gb.datasets.driven_retina(8).values[:, :200, :3])

@@ -1,12 +1,12 @@
 """Running the course's notebooks in a kernel."""
 
-import re
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+LESSONS = [path for path in NOTEBOOKS if path.name[:2].isdigit()][1:]
 NO_EXPLORER_FAILED = """
 import gc
 from gibbsnb.widgets.frame.explorer import Explorer
@@ -16,11 +16,6 @@ assert not [e.error for e in gc.get_objects() if Explorer in type(e).__mro__ and
 
 def read(path):
     return nbformat.read(path, as_version=4)
-
-
-def solutions(notebook):
-    text = "\n".join(cell.source for cell in notebook.cells)
-    return re.findall(r"<summary>Solution</summary>\s*```python\n(.*?)```", text, re.S)
 
 
 def run(notebook, folder, extra=(), expected=None):

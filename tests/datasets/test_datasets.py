@@ -10,6 +10,7 @@ from scipy.io import savemat
 import gibbsnb as gb
 
 
+@pytest.mark.slow
 def test_the_simulated_retina_has_its_known_couplings(retina):
     result, truth = gb.fit(retina, memory=1), gb.datasets.simulated_retina_model()
     assert abs((result.model.couplings - truth.couplings) / result.coupling_errors).max() < 4.5

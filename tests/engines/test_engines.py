@@ -28,6 +28,7 @@ def by_split_sums(model):
 
 @pytest.mark.parametrize("scale", [1, 30, 700])
 @pytest.mark.parametrize(("n", "memory"), [(3, 0), (10, 0), (14, 0), (3, 1), (7, 1)])
+@pytest.mark.slow
 def test_split_sums_equal_the_table(n, memory, scale):
     table = pairwise(n, memory, scale)
     split, raster = by_split_sums(table), pairwise(n, memory).sample(300, seed=0)
@@ -71,6 +72,7 @@ def test_each_size_gets_its_engine():
             refused()
 
 
+@pytest.mark.slow
 def test_uncoupled_copies_past_any_table():
     for part, copies in ((pairwise(10, 0), 3), (pairwise(7, 1), 2)):
         couplings = np.stack(
@@ -116,16 +118,19 @@ def agree(exact):
     ],
     ids=["ising", "memory 1", "memory 2", "k-pairwise", "general", "refractory"],
 )
+@pytest.mark.slow
 def test_monte_carlo_matches_random_models(model):
     agree(model)
 
 
 @pytest.mark.parametrize(("n", "memory"), [(20, 0), (10, 1)])
 @pytest.mark.filterwarnings("ignore:This raster is not stationary")
+@pytest.mark.slow
 def test_monte_carlo_matches_models_of_the_salamander(salamander, n, memory):
     agree(gb.fit(salamander.isel(neuron=slice(n)), memory=memory).model)
 
 
+@pytest.mark.slow
 def test_monte_carlo_is_repeatable_and_labelled(monkeypatch, tmp_path):
     results = []
     for threads in "12":
@@ -135,6 +140,7 @@ def test_monte_carlo_is_repeatable_and_labelled(monkeypatch, tmp_path):
     well_labelled(results[0], tmp_path)
 
 
+@pytest.mark.slow
 def test_phases_that_do_not_mix_are_reported():
     with pytest.warns(UserWarning, match="did not mix"):
         gb.Gibbs.ising(np.full(40, -19.5), 1.0).using(n_bins=2000).rates()

@@ -23,6 +23,7 @@ def both(n, scale, seed=0):
 
 
 @pytest.mark.parametrize(("n", "scale"), [(3, 0.5), (5, 0.3), (6, 0.6), (4, 1.5)])
+@pytest.mark.slow
 def test_it_equals_the_table(n, scale):
     split, table = both(n, scale)
     raster = table.sample(500, seed=0)
@@ -41,6 +42,7 @@ def test_it_equals_the_table(n, scale):
     close(split.heat_capacity(1.0), table.heat_capacity(1.0), 1e-5)
 
 
+@pytest.mark.slow
 def test_its_samples_are_stationary_from_the_first_bin():
     split, table = both(4, 0.5)
     items = gb.monomials(range(4), 2, 2)
@@ -48,6 +50,7 @@ def test_its_samples_are_stationary_from_the_first_bin():
         within_errors(gb.Empirical(split.sample(*shape, seed=0)).mean(items), table.mean(items))
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_tables_optimum():
     table = both(6, 0.3)[1]
     raster, items = table.sample(30_000, seed=0), gb.monomials(range(6), 2, 2)

@@ -44,6 +44,7 @@ def test_the_network_samples_its_own_gibbs_measure():
     assert after_a_spike_of_a.item() == pytest.approx(expit(-1) / 2)
 
 
+@pytest.mark.slow
 def test_the_networks_kernel_predicts_its_exact_response():
     kernel = gb.response_kernel(TOY, gb.spike("b"), 4, seed=0, n_bins=100_000)
     pulse = 1e-4 * gb.waveform("pulse", 45, ["a"], onset=40)
@@ -104,6 +105,7 @@ def test_mistakes_in_a_network_are_named():
             wrong([[0]], 0).sample(10)
 
 
+@pytest.mark.slow
 def test_the_drive_fits():
     time = 0.02 * np.arange(20_000)
     chances = expit(1.2 * np.cos(2 * np.pi * 4 * time) - 2)

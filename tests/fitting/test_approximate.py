@@ -23,6 +23,7 @@ def small(retina):
 @pytest.mark.parametrize(
     ("family", "memory"), [("ising", 0), ("k-pairwise", 0), ("triplet", 0), ("pairwise", 1)]
 )
+@pytest.mark.slow
 def test_approximate_fits_find_the_exact_one(small, method, family, memory):
     exact, found = (
         gb.fit(small, family, memory).summary,
@@ -33,6 +34,7 @@ def test_approximate_fits_find_the_exact_one(small, method, family, memory):
     close((found.summary.stderr / exact.stderr).median(), 1, 0.1)
 
 
+@pytest.mark.slow
 def test_split_sums_fit_as_the_table_does(retina, monkeypatch):
     split = gb.fit(retina.isel(neuron=slice(9)), memory=1)
     monkeypatch.setattr("gibbsnb.engines.choice.splits", lambda *_: False)
@@ -42,6 +44,7 @@ def test_split_sums_fit_as_the_table_does(retina, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:In this raster", "ignore:This raster is not stationary")
+@pytest.mark.slow
 def test_exact_ising_of_30_cells(salamander):
     result = gb.fit(salamander.isel(neuron=slice(30)))
     assert (result.converged, result.method, result.model.engine) == (True, "exact", "split-sum")
@@ -49,6 +52,7 @@ def test_exact_ising_of_30_cells(salamander):
 
 
 @pytest.mark.filterwarnings("ignore:In this raster", "ignore:This raster is not stationary")
+@pytest.mark.slow
 def test_ten_cells_firing_together_in_a_group_of_40(salamander):
     raster = salamander.sel(neuron=gb.random_groups(salamander, 40, seed=0)[0])
     observed, ten = gb.Empirical(raster).synchrony()[10], gb.synchrony(10, raster["neuron"].values)
@@ -69,6 +73,7 @@ def test_ten_cells_firing_together_in_a_group_of_40(salamander):
 
 @pytest.mark.filterwarnings("ignore:In this raster")
 @pytest.mark.parametrize("memory", [0, 2])
+@pytest.mark.slow
 def test_a_seed_gives_the_same_fit_on_one_thread_and_two(small, monkeypatch, memory):
     monkeypatch.setattr(
         "gibbsnb.kernels.estimation.newton._BLOCK", 4
@@ -103,6 +108,7 @@ def test_a_fit_that_stalls_stops_early_and_says_what_to_try(small, monkeypatch):
     assert rounds == [0, 1]
 
 
+@pytest.mark.slow
 def test_queries_cross_to_a_dense_phase_under_the_umbrella():
     """The phases have equal weight, and between them P(K) is e^−9 of theirs."""
     exact = gb.Gibbs.ising(np.full(24, -3.68), 0.32)
@@ -114,6 +120,7 @@ def test_queries_cross_to_a_dense_phase_under_the_umbrella():
 
 
 @pytest.mark.parametrize("field", [-2.5, 3.0])
+@pytest.mark.slow
 def test_a_sample_with_memory_2_has_no_seams(field):
     """Rings are joined at silences if they have any, and else swept."""
     couplings = np.stack([np.zeros((3, 3)), 0.4 - np.eye(3), 1.2 * np.eye(3)], axis=-1)
@@ -123,6 +130,7 @@ def test_a_sample_with_memory_2_has_no_seams(field):
     close(raster[:, 0].mean(), exact.rates().mean(), 0.12)
 
 
+@pytest.mark.slow
 def test_an_interrupted_fit_is_kept_and_resumed(small, monkeypatch):
     calls, measure = iter(range(10**6)), Trainer.measure
 
@@ -150,6 +158,7 @@ def test_a_dense_phase_fails_the_test_of_convergence():
     assert z["dense"] > 100 > 2 > max(z["silent"], z["data"])
 
 
+@pytest.mark.slow
 def test_a_dense_phase_cannot_hide_under_the_umbrella():
     """Some dense starts fall back to silence here, and would outweigh those that stay."""
     model = gb.Gibbs.ising(np.full(40, -6.0), 0.31)
@@ -160,6 +169,7 @@ def test_a_dense_phase_cannot_hide_under_the_umbrella():
 
 
 @pytest.mark.filterwarnings("ignore:In this raster")
+@pytest.mark.slow
 def test_a_fit_steered_by_sampling_is_still_exact():
     raster = gb.datasets.shared_drive(12, 20_000, strength=0.7)
     result, wanted = gb.fit(raster, memory=1), gb.monomials(range(12), 2, memory=1)
@@ -168,6 +178,7 @@ def test_a_fit_steered_by_sampling_is_still_exact():
     close(result.model.mean(wanted), gb.Empirical(raster).mean(wanted), 1e-5)
 
 
+@pytest.mark.slow
 def test_a_fit_whose_optimum_has_a_rare_dense_phase():
     """Ising gives these cells a second peak of P(K), where nearly all of them fire."""
     raster = gb.datasets.shared_drive(26, 30_000, strength=1.5)

@@ -32,6 +32,7 @@ def noise(*shape, rate=0.2, seed=0):
 
 
 @pytest.mark.parametrize("kind", simulated.KINDS, ids=lambda kind: kind.__name__)
+@pytest.mark.slow
 def test_each_drive_recovers_the_couplings(kind):
     raster, drive = kind(seed=1)
     fit = gb.fit(raster, memory=1, drive=drive, seed=0)
@@ -46,6 +47,7 @@ def test_each_drive_recovers_the_couplings(kind):
         assert (abs(filters - truth) < 4 * filters["stderr"]).all()
 
 
+@pytest.mark.slow
 def test_the_coupling_maximises_the_conditional_likelihood():
     """Given two neurons' counts in a bin, their coincidences are noncentral hypergeometric."""
     raster = simulated.repeated(0, n_bins=400)[0].isel(neuron=[0, 1])
@@ -79,6 +81,7 @@ def test_a_stimulus_alone_is_logistic_regression():
     close(fit.model.log_likelihood(raster, covariates=new[["speed", "light"]]), logs.mean(), 1e-3)
 
 
+@pytest.mark.slow
 def test_the_drive_takes_what_a_stationary_fit_calls_coupling(flicker, fitted, tmp_path):
     truth = gb.datasets.driven_retina_model().couplings
     with pytest.warns(UserWarning, match=r"locked to its trials.*drive=gb.drives.Repeated\(\)\.$"):
@@ -91,6 +94,7 @@ def test_the_drive_takes_what_a_stationary_fit_calls_coupling(flicker, fitted, t
     well_labelled(test, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_fields_give_back_the_psth(flicker):
     model = gb.fit(flicker, memory=1, drive=Repeated(smoothing=0), seed=0).model
     psth = flicker.mean("trial").values
@@ -98,6 +102,7 @@ def test_the_fields_give_back_the_psth(flicker):
     assert np.sqrt(np.mean(z**2)) < 0.1
 
 
+@pytest.mark.slow
 def test_smoothing_never_moves_the_couplings(flicker, fitted):
     other = gb.fit(flicker, memory=1, drive=Repeated(smoothing=0.2), seed=0)
     xr.testing.assert_identical(other.model.couplings, fitted.model.couplings)
@@ -105,6 +110,7 @@ def test_smoothing_never_moves_the_couplings(flicker, fitted):
     assert other.model.log_likelihood(held) < fitted.model.log_likelihood(held) - 0.1
 
 
+@pytest.mark.slow
 def test_rare_pairs_have_calibrated_p_values():
     raster = noise(30, 300, 30, rate=0.012)  # about one coincidence for each pair
     test = gb.fit(raster, memory=2, drive=Repeated(), seed=0).coupling_test()
@@ -114,6 +120,7 @@ def test_rare_pairs_have_calibrated_p_values():
         assert np.mean(p < level) < level + 3 * np.sqrt(level / len(p))
 
 
+@pytest.mark.slow
 def test_conditions_decode():
     rng, names = np.random.default_rng(0), ["left", "right"]
     fields = xr.DataArray(
@@ -129,6 +136,7 @@ def test_conditions_decode():
         fit.model.log_likelihood(testing, conditions=["up"] * 40)
 
 
+@pytest.mark.slow
 def test_a_list_of_pairs_and_a_start(flicker, fitted):
     pairs = [gb.spike(0) * gb.spike(1), gb.spike(3) * gb.spike(2, lag=1)]
     with pytest.warns(UserWarning, match="did not converge.*start=fit"):
@@ -141,6 +149,7 @@ def test_a_list_of_pairs_and_a_start(flicker, fitted):
 
 
 @pytest.mark.parametrize("stage", ["couplings", "standard errors", "fields"])
+@pytest.mark.slow
 def test_the_stop_button_keeps_the_model(stage, flicker):
     def press(description, _):
         if description.endswith(stage):
@@ -153,6 +162,7 @@ def test_the_stop_button_keeps_the_model(stage, flicker):
     assert fit.model.couplings.any()
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_a_fit(flicker, monkeypatch):
     fits = []
     for threads in "13":
@@ -163,6 +173,7 @@ def test_threads_do_not_change_a_fit(flicker, monkeypatch):
 
 
 @pytest.mark.parametrize("drive", [Repeated(), Repeated(0), Slow(10), Stimulus(np.arange(80) % 3)])
+@pytest.mark.slow
 def test_cells_that_never_or_always_fire_stay_finite(drive):
     raster = noise(6, 80, 4)
     raster[..., 0], raster[..., 1], raster[:, 5, 2], raster[:, 6, 2] = 0, 1, 0, 1
@@ -173,6 +184,7 @@ def test_cells_that_never_or_always_fire_stay_finite(drive):
     assert not fit.coupling_test()["significant"].any()
 
 
+@pytest.mark.slow
 def test_no_pair_crosses_a_gap():
     """Neuron 1 follows neuron 0 across gaps alone."""
     raster = noise(30, 300, 2).isel(time=np.arange(300) % 3 < 2).copy()
@@ -217,6 +229,7 @@ def test_families_that_take_no_drive():
             gb.fit(noise(4, 50, 3), drive=Repeated(), **options)
 
 
+@pytest.mark.slow
 def test_salamander_couplings_do_not_survive_a_shuffle(salamander):
     raster = salamander.isel(neuron=slice(20))
     real, shuffled = (
@@ -226,3 +239,16 @@ def test_salamander_couplings_do_not_survive_a_shuffle(salamander):
     assert 10 <= real["significant"].sum() / 2 <= 35
     assert not shuffled["significant"].any()
     assert 0.85 < shuffled["z"].std() < 1.15
+
+
+def test_what_the_drive_explains_is_not_taken_for_few_bursts():
+    rng = np.random.default_rng(0)
+    chances = np.linspace(0, 0.2, 20_000)[:, None]
+    drifting = gb.as_raster(rng.random((20_000, 3)) < chances, ("time", "neuron"))
+    assert gb.fit(drifting, memory=1, drive=gb.drives.Slow(500), seed=0).converged
+    bursting = drifting.copy()
+    for start in (3000, 9000, 15_000):
+        bursting[start : start + 80] = 1
+    with pytest.warns(UserWarning, match="few bursts|did not converge") as caught:
+        gb.fit(bursting, memory=1, drive=gb.drives.Slow(5000), seed=0, max_iterations=5)
+    assert any("few bursts" in str(warning.message) for warning in caught)

@@ -60,6 +60,7 @@ def test_samples_and_partial_counts():
     )
 
 
+@pytest.mark.slow
 def test_many_equal_neurons_are_binomial():
     model = gb.Gibbs(sum(-2 * spike(i) for i in range(300)) + 0 * gb.synchrony(1, range(300)))
     expected = binom.pmf(np.arange(301), 300, 1 / (1 + np.exp(2)))
@@ -67,6 +68,7 @@ def test_many_equal_neurons_are_binomial():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_a_fit_matches_its_constraints_and_keeps_every_count(family, tmp_path):
     raster = coupled(0.5)[0].sample(20_000, seed=0)
     result = gb.fit(raster, family)
@@ -121,6 +123,7 @@ def test_projections_are_what_their_labels_say():
 
 @pytest.mark.filterwarnings("ignore:In this raster")
 @pytest.mark.parametrize("memory", [0, 1])
+@pytest.mark.slow
 def test_projections_fit_on_every_engine(retina, memory, tmp_path):
     raster = retina.isel(neuron=slice(7 - 2 * memory))
     items = gb.random_projections(raster["neuron"].values, 30, memory, seed=1)

@@ -16,6 +16,7 @@ SALAMANDER = [
 
 
 @pytest.mark.parametrize(("n", "memory", "pressure", "entropy"), SALAMANDER)
+@pytest.mark.slow
 def test_salamander_values(salamander, n, memory, pressure, entropy):
     with pytest.warns(UserWarning, match="locked to its trials.*drive="):
         result = gb.fit(salamander.isel(neuron=slice(n)), "pairwise", memory)
@@ -38,6 +39,7 @@ def test_the_reviews_example():
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("n", "memory"), [(4, 0), (3, 1), (2, 2), (1, 4), (4, 3)])
+@pytest.mark.slow
 def test_a_models_own_averages_recover_it(seed, n, memory):
     model = dense.random_model(seed, n, memory).canonical()
     observables = [dense.monomial(np.argwhere(row).tolist()) for row in model.events.values]
@@ -59,6 +61,7 @@ def test_a_models_own_averages_recover_it(seed, n, memory):
         ("full", 1, 56),
     ],
 )
+@pytest.mark.slow
 def test_each_family_matches_its_constraints(family, memory, count, tmp_path):
     raster = (
         dense.random_model(0, 3, 1, 0.5)
@@ -93,6 +96,7 @@ def coverage(truth, expected, memory, repeats=150):
     return np.mean([abs(s.coefficient.values - expected) < 1.96 * s.stderr.values for s in fits])
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_percent_of_the_time():
     couplings = np.stack(
         [0.5 * (1 - np.eye(3)), [[1.5, 0, -0.5], [1, -1, 0], [0, 0.7, 1]]], axis=-1
@@ -103,6 +107,7 @@ def test_intervals_cover_the_truth_95_percent_of_the_time():
     assert abs(share - 0.95) < 0.02  # 2250 intervals: a standard error of 0.005, more if correlated
 
 
+@pytest.mark.slow
 def test_intervals_hold_for_a_model_that_is_wrong():
     truth = gb.Gibbs.ising(-3, np.stack([0.3 * (1 - np.eye(2)), 3.0 * np.eye(2) - 0.3], axis=-1))
     items = gb.monomials([0, 1])

@@ -31,6 +31,7 @@ def run(script, folder, **environment):
         (written.nwb, "a.nwb", "link"),
     ],
 )
+@pytest.mark.slow
 def test_the_command_keeps_its_input(write, given, target, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     path = write(tmp_path, written.trains())
@@ -43,6 +44,7 @@ def test_the_command_keeps_its_input(write, given, target, tmp_path, monkeypatch
     assert [main(["fit", given, "--bin-width=0.01", "--output=fit.nc"]) for _ in "12"] == [0, 0]
 
 
+@pytest.mark.slow
 def test_a_fit_goes_elsewhere_if_its_disk_is_full(tmp_path, monkeypatch, capsys):
     def save(fit, path):
         if path.name == "full.nc":
@@ -57,6 +59,7 @@ def test_a_fit_goes_elsewhere_if_its_disk_is_full(tmp_path, monkeypatch, capsys)
     assert gb.load(spare).converged
 
 
+@pytest.mark.slow
 def test_a_console_that_lacks_a_label(tmp_path):
     written.rows(written.trains(), ["α", "b", "c"]).to_csv(tmp_path / "a.csv", index=False)
     script = "from gibbsnb.cli import main\nassert not main('fit a.csv --bin-width=.01'.split())"
@@ -64,6 +67,7 @@ def test_a_console_that_lacks_a_label(tmp_path):
 
 
 @linux
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_earlier_file(tmp_path):
     (tmp_path / "a.nc").write_text("mine")
     script = """
@@ -79,6 +83,7 @@ except OSError as error:
 
 
 @linux
+@pytest.mark.slow
 def test_refusals_come_before_a_limit_on_memory(tmp_path):
     script = """
 import gzip

@@ -22,6 +22,7 @@ WAVES = ["mouse_waves/P9_CTRL_MY1_1A.txt", "mouse_waves/Demas2003_P9_CTRL_MY1_1A
         ("known_synapses", {}, 20, 93_699, None),
     ],
 )
+@pytest.mark.slow
 def test_spike_times(recordings, name, options, n_units, total, first):
     counts = [len(times) for times in gb.read_spikes(recordings / name, **options).values()]
     assert (len(counts), sum(counts), counts[:3]) == (n_units, total, first or counts[:3])
@@ -73,6 +74,7 @@ def test_motor_cortex(recordings):
         ("matlab_v73/example50.mat", None, 50, 175_945, [252, 208, 3192]),
     ],
 )
+@pytest.mark.slow
 def test_rasters(recordings, name, dims, n_units, total, first):
     counts = gb.read_raster(recordings / name, dims=dims).values.reshape(-1, n_units).sum(axis=0)
     assert (counts.sum(), counts[:3].tolist()) == (total, first)

@@ -22,6 +22,7 @@ def assert_same_trains(spikes, units):
 
 @pytest.mark.parametrize("write", NAMED, ids=lambda write: write.__name__)
 @pytest.mark.parametrize(("seed", "seconds"), [(0, 20), (1, 2000)])
+@pytest.mark.slow
 def test_a_named_format(write, seed, seconds, tmp_path):
     units = trains(seed, 3 + 2 * seed, seconds)
     spikes = gb.read_spikes(write(tmp_path, units))
@@ -64,6 +65,7 @@ STRAYS = {
 
 @pytest.mark.parametrize("suffix", [*TABLES, "frame"])
 @pytest.mark.parametrize("stray", STRAYS)
+@pytest.mark.slow
 def test_a_generic_table(suffix, stray, tmp_path):
     table, truth, names = experiment(seed := len(suffix) + len(stray))
     if STRAYS[stray]:
@@ -115,6 +117,7 @@ def test_a_raster_with_trials_and_gaps(suffix, tmp_path):
     ids=range(6),
 )
 @pytest.mark.filterwarnings("ignore:.*after it hold no spikes")
+@pytest.mark.slow
 def test_a_long_file_reads_as_a_short_one(form, tmp_path):
     units = trains(0, 4, 3000)
     (tmp_path / "a.csv").write_text(form(rows(units).to_csv(index=False)), newline="")

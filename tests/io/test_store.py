@@ -43,6 +43,7 @@ def assert_same(found, expected, compare):
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.slow
 def test_a_round_trip_changes_nothing(name, tmp_path):
     gb.save(original := EXAMPLES[name](), tmp_path / "a.nc")
     assert_same(gb.load(tmp_path / "a.nc"), original, xr.testing.assert_identical)
@@ -56,6 +57,7 @@ def test_a_round_trip_changes_nothing(name, tmp_path):
     sorted(set(FIXTURES.glob("*/*.nc")) - {FIXTURES / "2/driven_fit.nc"}),
     ids=lambda p: f"{p.parent.name}-{p.stem}",
 )
+@pytest.mark.slow
 def test_files_of_every_release_still_open(path):
     assert_same(
         gb.load(path), EXAMPLES[path.stem](), partial(xr.testing.assert_allclose, atol=1e-4)

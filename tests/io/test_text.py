@@ -218,6 +218,7 @@ def fault_of(read, path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_input_gives_a_result_or_a_clear_error(seed, write):
     rng = np.random.default_rng(seed)
     for _ in range(300):

@@ -79,6 +79,7 @@ def test_a_change_of_field_gives_the_covariance():
 
 
 @pytest.mark.parametrize("kind", ["pairwise", "general", "forbidden", "counts"])
+@pytest.mark.slow
 def test_monte_carlo_agrees_with_the_exact_engine(kind):
     rng = np.random.default_rng(3)
     h = {
@@ -116,6 +117,7 @@ def test_samples_follow_the_law(method):
 
 
 @pytest.mark.parametrize("n_trials", [6, 200])
+@pytest.mark.slow
 def test_the_noise_covariance_of_a_recording(n_trials):
     fields = np.random.default_rng(0).normal(-1, 1.5, (2, 12_000 // n_trials, 2))
     model = pair(xr.DataArray(fields, {"condition": ["b", "a"]}, ("condition", *TRIALS[1:])))
@@ -188,11 +190,13 @@ def test_bad_input_is_named():
         gb.Gibbs(-np.inf * (1 - gb.spike(0, 1))).driven(np.zeros((3, 1))).rates()
 
 
+@pytest.mark.slow
 def test_rival_phases_are_reported():
     with pytest.warns(UserWarning, match="did not mix"):
         gb.Gibbs.ising(np.full(30, -9.0), 0.62).driven(np.zeros((1, 30))).rates()
 
 
+@pytest.mark.slow
 def test_results_are_labelled_and_repeatable(tmp_path, monkeypatch):
     found = []
     for threads in "12":

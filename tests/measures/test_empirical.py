@@ -38,6 +38,7 @@ def test_no_window_crosses_a_gap(bin_width):
         gb.Empirical(raster.isel(time=[0, 2, 4])).mean(TWICE)
 
 
+@pytest.mark.slow
 def test_estimates_agree_with_the_model_that_made_the_data():
     model = dense.random_model(4, 3, 1)
     data, items = gb.Empirical(model.sample(400_000, seed=0)), gb.monomials(range(3), 2, 1)[::3]

@@ -65,6 +65,7 @@ def test_cumulants_are_the_scgfs_derivatives():
     close(model.cumulants(f), np.polyfit(k, model.scgf(f, k), 10)[::-1][1:5] * [1, 2, 6, 24], 1e-6)
 
 
+@pytest.mark.slow
 def test_simulated_tails_follow_the_rate_function():
     """The ratio of two lengths' tails removes the prefactor, but for its 1/√T."""
     model, chances = dense.random_model(1, 2, 1), []
@@ -102,6 +103,7 @@ def test_the_heat_capacity_of_independent_neurons():
     )
 
 
+@pytest.mark.slow
 def test_heat_capacity_with_memory():
     model, f, step = pairwise(4, 1), spike(0) * spike(2) - spike(1), 1e-3
     capacity = model.heat_capacity([0.8, 2])

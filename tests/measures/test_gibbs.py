@@ -54,6 +54,7 @@ def test_against_the_dense_implementation(seed, n, memory):
 
 @seeds
 @shapes
+@pytest.mark.slow
 def test_the_mean_and_susceptibility_are_derivatives_of_the_pressure(seed, n, memory):
     terms, model, _ = pair(seed, n, memory)
     products = [events for _, events in terms[:3]] + [[(0, 0), (0, memory + 1)]]
@@ -109,6 +110,7 @@ def test_blocks_are_indexed_as_in_the_thesis():
 
 @seeds
 @shapes
+@pytest.mark.slow
 def test_equivalent_potentials_have_one_canonical_form(seed, n, memory):
     terms, model, _ = pair(seed, n, memory)
     f = dense.potential(dense.random_terms(np.random.default_rng(9), n, max(0, memory - 1)))
@@ -152,6 +154,7 @@ def test_spins_give_the_same_measure():
 
 
 @pytest.mark.parametrize(("n", "memory"), [(3, 0), (3, 1), (2, 2)])
+@pytest.mark.slow
 def test_samples_follow_the_measure_from_their_first_bin(n, memory):
     model = dense.random_model(2, n, memory, scale=0.5)
     for raster in (model.sample(200_000, seed=0), model.sample(2, n_trials=30_000, seed=1)):
@@ -168,6 +171,7 @@ def test_likelihood_matches_neurons_by_label():
         model.log_likelihood(raster.isel(neuron=[0]))
 
 
+@pytest.mark.slow
 def test_every_result_is_labelled_and_private(tmp_path):
     model = gb.Gibbs(spike("a") * spike("b", 1) - gb.synchrony(1, ["a", "b"]))
     a, raster = spike("a"), model.sample(3000, 2, seed=0)

@@ -60,6 +60,7 @@ def test_a_network_of_finite_memory_is_exact():
     close(network.rebin(3, 1).block_probabilities(2), enumerated(network.to_gibbs(2), 3, 2))
 
 
+@pytest.mark.slow
 def test_a_leaky_network_agrees_with_its_binned_spikes():
     network = random_network("exact", n=2).replace(leak=0.3, current=0.55)
     seen = gb.Empirical(gb.rebin(network.sample(1_200_000, seed=0), 3)).block_probabilities(2)

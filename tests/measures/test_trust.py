@@ -31,6 +31,7 @@ def test_the_kl_rate_of_a_recording_uses_the_recordings_memory():
     assert "recording shows 1" in str(caught[0].message)
 
 
+@pytest.mark.slow
 def test_the_group_model_forbids_nothing_that_was_only_rare():
     rule = gb.plasticity.STDP(1, -0.6, 2, 3, -0.4, 0.01)
     weights = np.random.default_rng(0).normal(0, 0.4, (3, 3))
@@ -46,6 +47,7 @@ def test_the_group_model_forbids_nothing_that_was_only_rare():
         gb.plasticity.group_model(truth.sample(2000, seed=0), rule, grammar=True)
 
 
+@pytest.mark.slow
 def test_a_prediction_through_a_filter_has_the_error_that_it_shows(tmp_path):
     network, p = gb.GLM(-1.2, [[[1e-9, 1e-9]]], np.full(10, 0.2)), expit(-1.2)
     kernels = [gb.response_kernel(network, spike(0), 20, seed, n_bins=20_000) for seed in range(60)]
@@ -71,6 +73,7 @@ def test_a_few_bursts_are_warned_of_and_many_are_not():
 
 @pytest.mark.parametrize("law", ["exact", "gaussian"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_closest_finds_a_lif_with_self_weights(law, seed):
     rng, depth = np.random.default_rng(seed), 2 + seed % 2
     target = gb.LIF(rng.normal(0, 0.3, (2, 2)), rng.uniform(0.2, 0.8, 2), 0.35, 0.3, law=law)
@@ -107,6 +110,7 @@ def test_a_fit_stands_for_its_model():
 
 
 @pytest.mark.parametrize(("n", "memory"), [(2, 1), (2, 2), (4, 0)])
+@pytest.mark.slow
 def test_a_rasters_pressure_and_scgf_are_the_models(n, memory, tmp_path):
     model = random_model(1, n, memory, 0.5)
     data, f, ks = (

@@ -10,6 +10,8 @@ import gibbsnb as gb
 from gibbsnb import spike
 from gibbsnb.kernels.exact import subsets
 from gibbsnb.measures.solver import chain_of, potential_of
+from gibbsnb.networks.network import dynamics_of
+from gibbsnb.networks.simulation import log_probabilities
 from tests.checks import close, well_labelled, within_errors
 from tests.networks.examples import KINDS, random_network
 
@@ -24,11 +26,12 @@ def transitions_by_likelihood(network, memory):
     raster = gb.as_raster(
         windows.reshape(-1, memory + 1, n), ("trial", "time", "neuron"), neurons=network.neurons
     )
-    return network._log_probabilities(raster, skip=memory)[1].reshape(2**n, -1).T
+    return log_probabilities(dynamics_of(network), raster, skip=memory)[1].reshape(2**n, -1).T
 
 
 @with_low_noise
 @pytest.mark.parametrize(("seed", "n", "memory"), [(0, 3, 2), (1, 2, 4), (2, 5, 2)])
+@pytest.mark.slow
 def test_the_canonical_potential_gives_back_the_transitions(kind, seed, n, memory):
     network = random_network(kind, seed, n)
     model, logs = network.to_gibbs(memory), transitions_by_likelihood(network, memory)
@@ -54,6 +57,7 @@ def test_the_canonical_potential_gives_back_the_transitions(kind, seed, n, memor
 
 
 @with_low_noise
+@pytest.mark.slow
 def test_the_three_routes_agree(kind):
     network = random_network(kind)
     whole = network.to_gibbs(2).coefficients.to_series()
@@ -69,6 +73,7 @@ def test_the_three_routes_agree(kind):
 
 
 @kinds
+@pytest.mark.slow
 def test_samples_follow_the_law(kind):
     network = random_network(kind, n=2)
     model, raster = network.to_gibbs(9), network.sample(100_000, seed=0)
@@ -105,6 +110,7 @@ def test_a_seed_gives_the_same_on_any_number_of_threads(kind, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["exact", "gaussian", "galves geometric"])
+@pytest.mark.slow
 def test_the_truncation_error_is_the_kl_rate(kind):
     network = random_network(kind, n=2)
     deep, expected = network.to_gibbs(9), []
@@ -126,6 +132,7 @@ def test_a_glm_loses_nothing_past_its_own_lags():
 
 
 @pytest.mark.parametrize("kind", ["exact", "logit", "galves"])
+@pytest.mark.slow
 def test_networks_are_immutable_labelled_and_picklable(kind, tmp_path):
     network = random_network(kind)
     orbit = network.orbit_sum(spike("a") * spike("b", 1), 2)

@@ -47,6 +47,7 @@ RULES = {
 
 
 @pytest.mark.parametrize("name", RULES)
+@pytest.mark.slow
 def test_each_rule_matches_a_double_sum(name, tmp_path):
     rule, term, after = RULES[name]
     expected = [
@@ -76,6 +77,7 @@ def test_eta_has_its_closed_form_and_sets_the_regime():
     ]
 
 
+@pytest.mark.slow
 def test_the_papers_simulation_settles(tmp_path):
     result = pl.adapt(paper_network(), paper_rule(), 1000, 4096, seed=0)
     norm, change = result.step_norm.values, result.pressure_change.values

@@ -77,6 +77,7 @@ def limit_figures():
     }
 
 
+@pytest.mark.slow
 def test_limits_of_approximations_are_drawn():
     for draw, result in limit_figures().items():
         ax = draw(result)

@@ -49,6 +49,7 @@ def test_a_fit_names_the_drive():
         gb.fit(following(np.linspace(-0.3, 0.3, 20_000))[0], "ising")
 
 
+@pytest.mark.slow
 def test_jitter_keeps_each_window_and_nothing_finer():
     raster = gb.datasets.simulated_retina(20).drop_isel(time=range(13, 20))
     jittered = gb.shuffle(raster, "jitter", seed=0, window=0.2)

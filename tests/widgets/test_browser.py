@@ -86,6 +86,8 @@ def test_pointing_at_a_matrix(lab):
     )
     picture.hover(position=top_right)
     expect(tip).to_contain_text(f"post: <b>a</b>\npre: =1+1, at lag 0\ncoupling: {value:.4g}")
+    expect(tip).to_be_in_viewport()
+    assert abs(tip.bounding_box()["y"] - picture.bounding_box()["y"] - top_right["y"]) < 30
     assert not page.evaluate("window.sent")
     picture.click(position=top_right)
     expect(control(page, "first neuron")).to_have_value("=1+1")

@@ -35,19 +35,25 @@ def warn_of_few_bursts(windows: Windows, features: Features, enough: int = _ENOU
         warn_of_few_joint_bursts(windows)
 
 
-def warn_of_few_joint_bursts(windows: Windows, advice: str = _ADVICE) -> None:
-    """For what depends on all the neurons: in how many separate bursts do their spikes meet?"""
+def warn_of_few_joint_bursts(
+    windows: Windows, advice: str = _ADVICE, driven: Array | None = None
+) -> None:
+    """For what depends on all the neurons: in how many separate bursts do their spikes meet?
+
+    `driven` is the count that a drive expects in each bin. What it explains is no burst.
+    """
     counts = windows.spikes.sum(axis=1, dtype=np.int32)
     now, before = (counts[windows.ends - lag].astype(float) for lag in (0, 1))
     meetings, error = windows.average(windows.sums(now * (now - 1 + 2 * before)))
-    if meetings**2 < _ENOUGH_JOINT_BURSTS * error**2 and _clustered(now, before):
+    chance = None if driven is None else driven[windows.ends] @ driven[windows.ends - 1]
+    if meetings**2 < _ENOUGH_JOINT_BURSTS * error**2 and _clustered(now, before, chance):
         warn(
             f"The neurons fire together in few bursts, about {(meetings / error) ** 2:.0f}. "
             f"{_UNRELIABLE} {advice}"
         )
 
 
-def _clustered(now: Array, before: Array) -> bool:
+def _clustered(now: Array, before: Array, chance: float | None = None) -> bool:
     """Whether spikes follow spikes more often than chance allows, for a Poisson count."""
-    expected = now.sum() * before.mean()
+    expected = now.sum() * before.mean() if chance is None else chance
     return bool(np.sqrt(now @ before) > np.sqrt(1.2 * expected) + 1)

@@ -88,7 +88,10 @@ class Driven:
                     stopped = True
                 couplings, weights = fit.statistics.split(fit.latest)
                 if problem.constraints.memory:
-                    warn_of_few_joint_bursts(Windows(problem.raster, 0))
+                    expected = uncoupled.chances.sum(axis=2, dtype=float)[cells.row_of][
+                        :, cells.column_of
+                    ]
+                    warn_of_few_joint_bursts(Windows(problem.raster, 0), driven=expected.ravel())
             levels = LevelFit(cells, wanted.counts, pairs.matrix(couplings), weights)
             try:
                 z = self._fit_fields(levels, bar) if couplings.any() and not stopped else z

@@ -79,8 +79,8 @@ def button(description: str, style: str = "primary") -> Button:
 
 def look(columns: int = 1, rows: int = 1) -> dict[str, Any]:
     """The options of a control that takes so many cells of the grid."""
-    cells = {"grid_column": f"span {columns}", "grid_row": f"span {rows}"}
-    return {"style": {"description_width": "96px"}, "layout": {"width": "auto", **cells}}
+    cells = {"grid_area": f"span {rows} / span {columns}"}
+    return {"style": {"description_width": "104px"}, "layout": {"width": "auto", **cells}}
 
 
 def grid(controls: Iterable[w.Widget], columns: int) -> w.GridBox:
@@ -89,7 +89,8 @@ def grid(controls: Iterable[w.Widget], columns: int) -> w.GridBox:
         "grid_template_columns": f"repeat({columns}, minmax(0, 1fr))",
         "align_items": "flex-start",
     }
-    return w.GridBox(list(controls), layout=layout | {"overflow": "hidden"})
+    box = w.GridBox(list(controls), layout=layout | {"overflow": "hidden"})
+    return box.add_class(f"gibbsnb-columns-{columns}")
 
 
 def set_shown(control: w.Widget, shown: bool) -> None:

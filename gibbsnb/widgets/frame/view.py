@@ -42,7 +42,7 @@ class View(ABC):
         self.first_error: Exception | None = None
         self.urgent: Collection[str] = ()
         self._columns = 3 if len(controls) <= _FEW_CONTROLS else 4
-        cells = sum(int((c.layout.grid_row or "1").split()[-1]) for c in controls.values())
+        cells = sum(int((c.layout.grid_area or "span 1").split()[1]) for c in controls.values())
         height = min(_TALLEST, ROOM - ROW_HEIGHT * -(-cells // self._columns))
         self.sheet, self._kept = Sheet(tuple(mosaic), height), dict[str, Any]()
 

@@ -89,7 +89,7 @@ class Checking:
 
     def __init__(self) -> None:
         self.controls: dict[str, w.Widget] = {
-            "neurons": w.SelectMultiple(description="neurons", rows=5, **look(rows=3)),
+            "neurons": w.SelectMultiple(description="neurons", rows=4, **look(rows=3)),
             "all": button("Choose all neurons", ""),
             "bin_width": menu("bin width", [("", 1)]),
             "span": span("span (%)", *_WHOLE),

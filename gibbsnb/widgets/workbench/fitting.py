@@ -60,7 +60,7 @@ class Fitting:
             "constraints": menu("family", FAMILIES, "pairwise"),
             "memory": slider("memory", 1, 0, 3),
             "drive": menu("drive", _DRIVES),
-            "slow": w.FloatText(1.0, description="Slow's window", **look()),
+            "slow": w.FloatText(20.0, description="window (s)", **look()),
             "fit": button("Fit"),
             "cancel": button("Cancel", "warning"),
         }

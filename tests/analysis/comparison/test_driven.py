@@ -18,6 +18,7 @@ def flicker():
     return gb.datasets.driven_retina(40).isel(neuron=slice(4))
 
 
+@pytest.mark.slow
 def test_cross_validation_ranks_and_scores(flicker):
     models = {
         "still": ("pairwise", 1),
@@ -34,6 +35,7 @@ def test_cross_validation_ranks_and_scores(flicker):
     close(alone[0, 0], model.log_likelihood(flicker[:20]))
 
 
+@pytest.mark.slow
 def test_folds_cut_conditions_and_covariates_with_the_raster():
     raster, drive = simulated.repeated_and_stimulus(0, n_trials=12, n_bins=300)
     grouped = Repeated(conditions=np.repeat(["a", "b", "c"], 4))
@@ -49,6 +51,7 @@ def test_folds_cut_conditions_and_covariates_with_the_raster():
         gb.cross_validate(gb.datasets.driven_retina(3), [("ising", 0, Repeated())])
 
 
+@pytest.mark.slow
 def test_a_scan_on_an_executor(flicker):
     x = np.random.default_rng(0).normal(size=(40, 500, 1))
     options = {"bin_widths": [0.02, 0.06], "drive": Repeated() + Stimulus(x, 1), "seed": 0}
@@ -61,6 +64,7 @@ def test_a_scan_on_an_executor(flicker):
     assert here["entropy_rate"][1] > here["entropy_rate"][0]
 
 
+@pytest.mark.slow
 def test_a_bootstrap_gives_the_fit_s_own_error(flicker):
     raster, drive = flicker[:, :200, :2], Repeated(0, [0] * 37 + [1] * 3)
     row = gb.fit(raster, "ising", drive=drive, seed=0).summary.isel(monomial=0)
@@ -68,6 +72,7 @@ def test_a_bootstrap_gives_the_fit_s_own_error(flicker):
     assert abs(np.log(drawn.std(ddof=1) / row["stderr"])) < 3.5 / np.sqrt(2 * 11)
 
 
+@pytest.mark.slow
 def test_comparisons():
     truth, raster = gb.datasets.driven_retina_model(), gb.datasets.driven_retina()
     assert (gb.goodness_of_fit(truth, raster, n_each=10, seed=0)["rms_z"] < 2).all()
@@ -77,6 +82,7 @@ def test_comparisons():
         gb.multi_information(truth, raster)
 
 
+@pytest.mark.slow
 def test_pictures(flicker, tmp_path):
     fit = gb.fit(flicker.drop_isel(time=range(100, 150)), memory=1, drive=Repeated(), seed=0)
     explorer = gb.widgets.FitExplorer(fit)

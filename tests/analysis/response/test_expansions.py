@@ -19,6 +19,7 @@ def part(found, name):
 
 
 @pytest.mark.parametrize("kind", ["logit", "cloglog", "galves", "gaussian", "exact"])
+@pytest.mark.slow
 def test_both_orders_equal_finite_differences_of_the_exact_law(kind, tmp_path):
     network = random_network(kind, n=2)
     network = network.replace(leak=0.25, current=0.5) if hasattr(network, "leak") else network
@@ -36,6 +37,7 @@ def test_both_orders_equal_finite_differences_of_the_exact_law(kind, tmp_path):
 
 
 @pytest.mark.parametrize("gap", [0.0, 0.3])
+@pytest.mark.slow
 def test_conductances_agree_with_simulated_stimuli(gap):
     network, a = mixed(2, gap, substeps=3), 0.15
     f = spike(network.neurons[0])
@@ -102,6 +104,7 @@ def count_chain(n):
     ) - 1
 
 
+@pytest.mark.slow
 def test_the_gap_of_a_critical_network_closes():
     found = gb.spectral_gaps(mean_field, [2, 4, 8, 50], seed=0).isel(group=0)
     gaps, times = np.transpose([count_chain(n) for n in (2, 4, 8, 50)])
@@ -111,6 +114,7 @@ def test_the_gap_of_a_critical_network_closes():
     assert (np.diff(times) > 0).all()
 
 
+@pytest.mark.slow
 def test_gaps_of_a_recording_are_those_of_its_fits(retina, tmp_path):
     raster = retina.isel(neuron=range(4))
     found = gb.spectral_gaps(raster, [2, 4], n_groups=2, seed=0)

@@ -23,6 +23,7 @@ ITEMS = [spike("a"), spike("a") * spike("c", lag=1)]
         ),
     ],
 )
+@pytest.mark.slow
 def test_reference_kernels(network, expected):
     kernel = gb.response_kernel(network, [spike(0), spike(1)], 5, seed=0, n_bins=4 * 10**6)
     assert kernel.dims == ("monomial", "neuron", "lag")
@@ -45,6 +46,7 @@ def finite_difference(network, observables, neuron, size, n_trials):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_kernels_match_finite_differences(kind):
     network = random_network(kind)
     kernel = gb.response_kernel(network, ITEMS, 5, seed=0, n_bins=400_000)
@@ -55,6 +57,7 @@ def test_kernels_match_finite_differences(kind):
 
 
 @pytest.mark.parametrize("kind", ["exact", "gaussian"])
+@pytest.mark.slow
 def test_the_sum_is_the_slope_in_a_constant_current(kind):
     network, step = random_network(kind, n=2), np.array([1e-4, 0])
     up, down = (
@@ -75,6 +78,7 @@ def test_the_sum_is_the_slope_in_a_constant_current(kind):
         random_network("logit").replace(stimulus_filter=np.arange(12).reshape(3, 2, 2) / 9),
     ],
 )
+@pytest.mark.slow
 def test_exact_kernels_match_simulated_ones_and_trials(network):
     exact = gb.response_kernel(network, ITEMS, 8, method="exact")
     within_errors(gb.response_kernel(network, ITEMS, 8, seed=0, n_bins=200_000), exact)
@@ -91,6 +95,7 @@ def test_the_exact_sum_is_the_exact_slope():
 
 
 @pytest.mark.parametrize("law", ["exact", "gaussian"])
+@pytest.mark.slow
 def test_a_kernel_from_a_recording_and_its_fit(law):
     truth = PAIR.replace(law=law)
     raster = truth.sample(1000, n_trials=60, seed=0)
@@ -100,6 +105,7 @@ def test_a_kernel_from_a_recording_and_its_fit(law):
 
 
 @pytest.mark.parametrize("network", [PAIR, PAIR.gaussian()])
+@pytest.mark.slow
 def test_errors_match_the_scatter_over_seeds(network):
     kernels = [
         gb.response_kernel(network, spike(1), 6, seed, n_bins=20_000)[:, 2:] for seed in range(30)
@@ -108,6 +114,7 @@ def test_errors_match_the_scatter_over_seeds(network):
     assert ratio == pytest.approx(1, abs=4 * (2 / 290) ** 0.5)
 
 
+@pytest.mark.slow
 def test_the_error_grows_as_the_square_of_the_amplitude(tmp_path):
     pulse = gb.waveform("pulse", 6, [0], onset=0)
     kernel = gb.response_kernel(PAIR, spike(0), 5, seed=0, n_bins=8 * 10**6)
@@ -117,6 +124,7 @@ def test_the_error_grows_as_the_square_of_the_amplitude(tmp_path):
     well_labelled(result, tmp_path)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_run():
     network, peaks = gb.LIF(gb.random_weights(30, 2, 1, seed=0), 0.2, 0.7, 0.2), []
     for n_bins in (10**4, 12 * 10**5, 4 * 10**6):
@@ -147,6 +155,7 @@ def test_frequency_response_and_preferred_stimulus(tmp_path):
         well_labelled(result, tmp_path)
 
 
+@pytest.mark.slow
 def test_a_perturbed_potential(tmp_path):
     model, push = dense.random_model(0, 3, 1), spike(0) * spike(1, 1) - 2 * spike(2)
     up, down = (gb.Gibbs(model.potential + h * push) for h in (1e-5, -1e-5))
@@ -161,6 +170,7 @@ def test_a_perturbed_potential(tmp_path):
     well_labelled(modes, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_explorer_keeps_its_kernel(monkeypatch):
     explorer = gb.widgets.ResponseExplorer()
     monkeypatch.setattr("gibbsnb.widgets.response.response_kernel", None)
@@ -200,6 +210,7 @@ def test_one_silent_neuron_does_not_lose_the_others():
         (lambda: gb.susceptibility_modes(np.eye(2)), "must be a susceptibility"),
     ],
 )
+@pytest.mark.slow
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()

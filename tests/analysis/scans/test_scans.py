@@ -11,6 +11,7 @@ from tests.checks import close, well_labelled
 GRID = {"groups": [[0, 1], [2, 3, 4]], "bin_widths": [0.02, 0.06], "memories": [0, 1], "seed": 0}
 
 
+@pytest.mark.slow
 def test_a_scan_is_the_fits_one_by_one(retina, tmp_path):
     result = gb.scan(retina, **GRID)
     assert result.entropy_rate.dims == ("group", "bin_width", "memory")
@@ -28,6 +29,7 @@ def test_one_failure_loses_nothing_else(retina):
     assert "fewer bins" in result.error.sel(memory=1000).item()
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_standard_errors(retina):
     raster = retina.isel(neuron=slice(3))
     spread = gb.bootstrap(raster, memory=1, n_resamples=60, seed=0).coefficient.std("resample")
@@ -35,6 +37,7 @@ def test_the_bootstrap_agrees_with_the_standard_errors(retina):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_result_though_a_worker_dies(retina, tmp_path):
     from distributed import Client, LocalCluster
 

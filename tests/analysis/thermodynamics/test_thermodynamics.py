@@ -11,6 +11,7 @@ from tests.networks.examples import random_network
 FAMILIES = ["independent", "ising", ("pairwise", 1), ("pairwise", 2)]
 
 
+@pytest.mark.slow
 def test_the_irreversibility_test_keeps_its_false_positive_rate():
     couplings = np.stack([0.5 * (1 - np.eye(3)), 0.4 + 1.5 * np.eye(3)], axis=-1)
     reversible = gb.Gibbs.ising(-2.5, couplings)
@@ -29,6 +30,7 @@ def test_it_finds_a_direction(tmp_path):
     well_labelled(test, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_entropy_rates_bias_is_corrected():
     model = dense.random_model(0, 4, 1)
     data = [gb.Empirical(model.sample(2000, seed=seed)) for seed in range(30)]
@@ -42,6 +44,7 @@ def test_the_entropy_rates_bias_is_corrected():
         data[0].entropy_rate(3)
 
 
+@pytest.mark.slow
 def test_kl_rates():
     p, q = dense.random_model(0, 3, 2), dense.random_model(1, 3, 1)
     divergences = [
@@ -69,6 +72,7 @@ def test_kl_rates():
 
 @pytest.mark.parametrize("n_trials", [None, 20])
 @pytest.mark.parametrize("truth", range(4))
+@pytest.mark.slow
 def test_cross_validation_picks_the_true_family_and_memory(truth, n_trials):
     model = pairwise(4, max(0, truth - 1))
     model = model if truth else gb.Gibbs.ising(model.fields, 0)
@@ -82,6 +86,7 @@ def test_cross_validation_picks_the_true_family_and_memory(truth, n_trials):
     )
 
 
+@pytest.mark.slow
 def test_networks_and_maxent_models_share_a_table(tmp_path):
     truth, stimulus = (
         random_network("logit").replace(stimulus_filter=[0.5]),
@@ -102,6 +107,7 @@ def test_networks_and_maxent_models_share_a_table(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*This raster is not stationary")
+@pytest.mark.slow
 def test_memory_improves_the_salamanders_held_out_likelihood(salamander):
     table = gb.cross_validate(salamander.isel(neuron=slice(5)), FAMILIES, 3)
     assert (table.log_likelihood.diff("model") > 0).all()
@@ -122,6 +128,7 @@ def test_multi_information_and_goodness_of_fit(retina, tmp_path):
     well_labelled(shares[0], tmp_path)
 
 
+@pytest.mark.slow
 def test_the_landscape_of_a_hopfield_network(tmp_path):
     memory = np.array([1, 1, 1, -1, -1, -1, -1])
     spins = [(2 * spike(k) - 1) * sign for k, sign in enumerate(memory)]
@@ -148,6 +155,7 @@ def test_conditional_firing_is_a_ratio_of_block_probabilities():
 
 
 @pytest.mark.filterwarnings("ignore:.*tasks gave warnings")
+@pytest.mark.slow
 def test_a_shared_drive_alone_makes_the_peak_grow(tmp_path):
     result = gb.criticality(
         gb.datasets.shared_drive(n_bins=20_000),

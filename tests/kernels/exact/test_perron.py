@@ -7,6 +7,7 @@ from tests.checks import close
 
 
 @pytest.mark.parametrize(("n", "memory"), [(3, 1), (2, 3), (1, 4), (6, 2)])
+@pytest.mark.slow
 def test_products_match_the_dense_matrix(n, memory):
     rng, size = np.random.default_rng(0), 2 ** (n * memory)
     table, vectors = rng.random(size << n), rng.random((size, 3))
@@ -20,6 +21,7 @@ def test_products_match_the_dense_matrix(n, memory):
 
 @pytest.mark.parametrize("scale", [1, 30, 700])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_stiff_potentials_match_arbitrary_precision(seed, scale):
     table = scale * np.random.default_rng(seed).normal(size=8)
     with mpmath.workdps(20 + 4 * scale):
@@ -30,6 +32,7 @@ def test_stiff_potentials_match_arbitrary_precision(seed, scale):
 
 @pytest.mark.parametrize(("n", "memory"), [(1, 1), (2, 2), (3, 2), (5, 2), (9, 1), (4, 3)])
 @pytest.mark.parametrize("scale", [1, 20, 700])
+@pytest.mark.slow
 def test_a_hidden_chain_is_recovered_from_any_gauge(n, memory, scale):
     rng, size = np.random.default_rng(scale), 2 ** (n * memory)
     phi = scale * rng.normal(size=(2**n, size))

@@ -13,6 +13,7 @@ from tests.checks import within_errors
 
 @pytest.mark.parametrize("passes", [[(1, 4)] * 6, [(1, 0), (2, 4), (2, 4), (3, 4)] * 3, None])
 @pytest.mark.parametrize(("n", "n_bins", "memory"), [(2, 6, 1), (3, 4, 1), (2, 8, 2), (1, 13, 3)])
+@pytest.mark.slow
 def test_moves_keep_the_law_of_a_ring(n, n_bins, memory, passes):
     """Rings are drawn from the law by enumeration, and must still follow it afterwards."""
     rng, count = np.random.default_rng(0), 200_000
@@ -53,6 +54,7 @@ def test_each_level_takes_a_third_of_the_bins_three_times_as_often():
     assert times.tolist() == [2, 6, 18, 54, 162]
 
 
+@pytest.mark.slow
 def test_long_rare_bursts_are_sampled_in_proportion():
     """Bursts of about 20 bins take up one bin in 2,000."""
     delayed = np.full((10, 10), 0.2) + 1.5 * np.eye(10)

@@ -52,6 +52,7 @@ def test_the_covariance_without_firing_has_its_closed_form(gap):
 
 
 @pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.slow
 def test_mean_and_variance_match_quadrature(profile, tmp_path):
     network = varied(0, profile)
     law = network.voltage_law(HISTORY, STIMULUS)
@@ -150,6 +151,7 @@ def test_memory_decays_with_depth():
     assert mixed(2).gaussian().truncation_error([1, 8], 2000, seed=0).diff("memory") < 0
 
 
+@pytest.mark.slow
 def test_the_dynamics_matches_fine_euler_steps():
     network, rng = mixed(3), np.random.default_rng(1)
     synapses, gaps, reversal = (
@@ -188,6 +190,7 @@ def test_strong_conductances_stay_stable(gap, tmp_path):
 
 
 @pytest.mark.parametrize(("gap", "law"), [(0, "exact"), (0.5, "exact"), (0, "gaussian")])
+@pytest.mark.slow
 def test_response_kernels_match_pulses(gap, law):
     network = mixed(2, gap, law=law, substeps=3).replace(
         capacitance=[1, 1.4], conductances=[[0, 0], [0.2, 0]]
@@ -239,6 +242,6 @@ def test_local_junctions_give_the_same_law_in_any_order_of_neurons():
         np.random.default_rng(0).permutation(60),
     )
     mixed_up = gb.ConductanceIF(**network.parameters, neurons=order.tolist())
-    assert network._circuit.cell.bands.size > mixed_up._circuit.cell.bands.size
+    assert network._dynamics.circuit.cell.bands.size > mixed_up._dynamics.circuit.cell.bands.size
     history = network.sample(20, seed=0)
     close(network.voltage_law(history)["mean"][order], mixed_up.voltage_law(history)["mean"], 1e-10)

@@ -20,6 +20,7 @@ def z_scores(fit, truth):
 
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+@pytest.mark.slow
 def test_a_fit_recovers_the_filters_within_its_errors(link):
     truth = gb.GLM([-1.5, -1, -1.2], HISTORY, FILTER, link)
     raster = truth.sample(70_000, STIMULUS, seed=0)
@@ -48,6 +49,7 @@ def test_the_fit_agrees_with_scikit_learn(ridge):
     )
 
 
+@pytest.mark.slow
 def test_a_basis_gives_smooth_filters_with_smaller_errors():
     smooth = np.exp(-np.arange(12) / 4)
     truth = gb.GLM(-2, np.array([[-1, 0.5], [0.7, -1]])[..., None] * smooth, 0.3 * smooth)
@@ -136,6 +138,7 @@ def test_bad_input(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_a_fit_that_runs_away_warns(salamander):
     with pytest.warns(UserWarning, match=r"runs away.*the data's 1\.54"):
         gb.GLM.fit(salamander.isel(neuron=slice(40)), 2, ridge=1.0)

@@ -23,7 +23,7 @@ def hazards(network, count):
     """The chance of firing 1, 2, ... bins after a spike."""
     trains = np.eye(count + 1, dtype=np.uint8)[1:, :, None]
     trains[:, 0] = 1
-    return np.exp(network._bin_logs(trains, np.empty((0, 0, 0)))[:, 1:, 0].diagonal())
+    return np.exp(network._dynamics.bin_logs(trains, np.empty((0, 0, 0)))[:, 1:, 0].diagonal())
 
 
 @pytest.mark.parametrize(
@@ -48,6 +48,7 @@ def test_the_exact_chances_after_a_spike():
 
 @pytest.mark.parametrize("leak", [0.2, 0.9])
 @pytest.mark.parametrize("inputs", [(18, 4), (3, -60), (70, 5), (14, 90), (-50, 0), (60, -70)])
+@pytest.mark.slow
 def test_the_exact_law_far_in_the_tails(leak, inputs):
     first, second = inputs
     points = sorted({*np.arange(-100.0, 20), *(20 - 0.5 ** np.arange(9)), 20})
@@ -84,13 +85,14 @@ def test_slopes_are_derivatives(exact):
 
 
 @pytest.mark.parametrize(("leak", "current", "noise"), [(0.2, 0.7, 0.2), (0.9, 0.08, 0.1)])
+@pytest.mark.slow
 def test_the_exact_law_predicts_the_coupled_dynamics(leak, current, noise):
     """In each band of predicted probability, the spikes number what the law expects."""
     network = gb.LIF(WEIGHTS, leak, current, noise)
     spikes = network.sample(150_000, seed=0).values
     worst = []
     for law in (network, network.gaussian()):
-        seen = np.exp(law._bin_logs(spikes[None], np.empty((0, 0, 0)))[0, 100:])
+        seen = np.exp(law._dynamics.bin_logs(spikes[None], np.empty((0, 0, 0)))[0, 100:])
         chance = np.where(spikes[100:], seen, 1 - seen)
         band = (np.digitize(chance, [0.01, 0.03, 0.1, 0.2, 0.4, 0.7]) * 3 + np.arange(3)).ravel()
         excess = np.bincount(band, (spikes[100:] - chance).ravel())
@@ -132,6 +134,7 @@ def test_a_ring_has_several_orbits():
 
 
 @pytest.mark.parametrize("law", ["exact", "gaussian"])
+@pytest.mark.slow
 def test_a_fit_recovers_the_parameters(law):
     truth = gb.LIF(WEIGHTS, [0.4, 0.6, 0.75], [0.5, 0.35, 0.2], 0.25, law=law)
     stimulus = np.random.default_rng(0).normal(0, 0.1, (400, 3))
@@ -143,6 +146,7 @@ def test_a_fit_recovers_the_parameters(law):
         assert error.max() < 0.04
 
 
+@pytest.mark.slow
 def test_a_fits_errors_match_the_scatter_over_seeds():
     truth = gb.LIF([[0, 0.3], [-0.3, 0]], 0.6, 0.35, 0.2, law="gaussian")
     fits = [gb.LIF.fit(truth.sample(20_000, seed=seed), "gaussian") for seed in range(40)]
@@ -151,6 +155,7 @@ def test_a_fits_errors_match_the_scatter_over_seeds():
         assert np.mean(np.square(z)) == pytest.approx(1, abs=4 * (2 / 80) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_self_weight_is_fitted_when_it_must_be():
     truth = gb.LIF([[1.2]], 0.5, 0.3, 0.3)
     raster = truth.sample(30_000, seed=0)
@@ -161,6 +166,7 @@ def test_a_self_weight_is_fitted_when_it_must_be():
     close(free.model.log_likelihood(raster), given.model.log_likelihood(raster), 1e-4)
 
 
+@pytest.mark.slow
 def test_a_silent_neuron_does_not_abort_the_fit():
     raster = gb.LIF(WEIGHTS, 0.5, [0.4, -9, 0.4], 0.2, neurons=["x", "y", "z"]).sample(5000, seed=0)
     with pytest.warns(UserWarning, match="Neuron y is silent"):
@@ -169,6 +175,7 @@ def test_a_silent_neuron_does_not_abort_the_fit():
 
 
 @pytest.mark.parametrize("law", ["exact", "gaussian"])
+@pytest.mark.slow
 def test_the_closest_lif_to_a_lif_is_itself(law):
     truth = gb.LIF(WEIGHTS, 0.4, 0.55, 0.3, law=law)
     fit = gb.LIF.closest(truth.to_gibbs(3), law)

@@ -27,6 +27,7 @@ NETWORKS = {
 
 @pytest.mark.parametrize("method", ["exact", "monte-carlo"])
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_the_law_agrees_with_simulated_trials(name, method):
     make, memory, amplitude = NETWORKS[name]
     model = make().driven(amplitude * WAVE, memory).using(method)
@@ -90,6 +91,7 @@ def test_likelihood_fields_and_couplings_are_the_networks_own():
     within_errors(model.using("monte-carlo").entropy_rate(), model.entropy_rate())
 
 
+@pytest.mark.slow
 def test_a_large_network_is_simulated():
     network = gb.GLM(-2.0, 0.3 * gb.random_weights(30, seed=0))
     stimulus = np.r_[np.zeros(8), 1.5, 0, 0]

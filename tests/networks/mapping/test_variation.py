@@ -17,6 +17,7 @@ def enumerated(network, depth, memory):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", [*KINDS[1:], "exponential", "alpha"])
+@pytest.mark.slow
 def test_bounds_hold_and_prove_uniqueness(kind, seed):
     if kind in KINDS:
         network = random_network(kind, seed, 2)
@@ -40,6 +41,7 @@ def test_a_small_glm_is_searched_whole(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["exact", "gaussian"])
+@pytest.mark.slow
 def test_the_search_comes_near_the_supremum(kind):
     network = random_network(kind, 1, 2)
     ratio = network.variation(range(4))["measured"] / [enumerated(network, 8, m) for m in range(4)]

@@ -29,6 +29,7 @@ def ends(control):
 
 
 @pytest.mark.parametrize("name", gb.widgets.__all__)
+@pytest.mark.slow
 def test_every_control_goes_to_both_ends(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     explorer = getattr(gb.widgets, name)()
@@ -58,6 +59,7 @@ def test_every_control_goes_to_both_ends(name, tmp_path, monkeypatch):
         exec(explorer.code, {"gb": gb, "np": np, "raster": raster})
 
 
+@pytest.mark.slow
 def test_updates_leave_the_picture_that_a_full_draw_gives():
     explorer = gb.widgets.TwoNeuronExplorer()
     for h in (-3, 0, 2.5):
@@ -80,6 +82,7 @@ def test_the_two_neuron_explorer_meets_the_closed_forms():
             assert explorer.result[name].item() == pytest.approx(value.item())
 
 
+@pytest.mark.slow
 def test_an_error_is_shown_and_the_last_picture_stays(explorer_errors, monkeypatch):
     explorer = gb.widgets.FitExplorer()
     explorer.controls["constraints"].value = "full"
@@ -94,6 +97,7 @@ def test_an_error_is_shown_and_the_last_picture_stays(explorer_errors, monkeypat
     explorer_errors.clear()
 
 
+@pytest.mark.slow
 def test_the_fit_explorer_refits_and_takes_any_fit(retina):
     explorer = gb.widgets.FitExplorer(retina.assign_coords(neuron=[f"<i>${k}^" for k in range(10)]))
     explorer.controls["post"].value = "<i>$9^"
@@ -145,6 +149,7 @@ def test_clusters_come_side_by_side():
     assert np.count_nonzero(np.diff(groups[order])) == 2
 
 
+@pytest.mark.slow
 def test_a_picture_that_waits_for_a_button_looks_out_of_date(retina):
     explorer = gb.widgets.FitExplorer(retina[..., :3])
     fresh = pixels(explorer)
@@ -155,6 +160,7 @@ def test_a_picture_that_waits_for_a_button_looks_out_of_date(retina):
     assert np.array_equal(pixels(explorer), fresh)
 
 
+@pytest.mark.slow
 def test_choosing_a_synapse_changes_no_weight():
     network = gb.LIF([[0, 0.123456789], [-0.987654321, 0]], [0.21, 0.33], 0.7123456789, 0.3)
     explorer = gb.widgets.MappingExplorer(network, 1)
@@ -167,6 +173,7 @@ def test_choosing_a_synapse_changes_no_weight():
     assert explorer.network.weights.values.tolist() == [[0, 0.13], [-0.987654321, 0]]
 
 
+@pytest.mark.slow
 def test_the_driven_explorer_tells_stimulus_from_coupling():
     explorer = gb.widgets.DrivenExplorer()
     true = {"post": 1, "pre": 0, "lag": 1}

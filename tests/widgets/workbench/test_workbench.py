@@ -29,6 +29,7 @@ def recording(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*shared a bin")
 @pytest.mark.parametrize("uploaded", [False, True])
+@pytest.mark.slow
 def test_from_a_file_to_a_saved_fit_and_its_code(recording, uploaded):
     bench = gb.widgets.Workbench()
     controls = bench.controls
@@ -58,6 +59,7 @@ def test_from_a_file_to_a_saved_fit_and_its_code(recording, uploaded):
     xr.testing.assert_identical(names["fit"].summary, bench.fit.summary)
 
 
+@pytest.mark.slow
 def test_mistakes_lose_nothing(recording, explorer_errors):
     bench = gb.widgets.Workbench()
     Path("fit.nc").write_text("mine")
@@ -94,6 +96,7 @@ def bench(retina, tmp_path, monkeypatch):
     return bench
 
 
+@pytest.mark.slow
 def test_each_suffix_gives_its_own_kind_of_file(bench, explorer_errors):
     for name, start in {
         "a.png": b"\x89PNG",
@@ -129,6 +132,7 @@ def test_the_table_holds_the_test_and_no_formula(bench):
         assert row["significant"] == str(bool(own["significant"]))
 
 
+@pytest.mark.slow
 def test_the_script_of_data_with_no_path_brings_its_data(bench, tmp_path, monkeypatch):
     press(bench, "save", output="a.py")
     monkeypatch.chdir(tmp_path.parent)
@@ -136,6 +140,7 @@ def test_the_script_of_data_with_no_path_brings_its_data(bench, tmp_path, monkey
     xr.testing.assert_identical(again, bench.fit.model.couplings)
 
 
+@pytest.mark.slow
 def test_it_asks_before_it_overwrites(bench, explorer_errors):
     Path("a.csv").write_text("mine")
     assert isinstance(press(bench, "save", output="a.csv"), FileExistsError)
@@ -149,6 +154,7 @@ def test_it_asks_before_it_overwrites(bench, explorer_errors):
     explorer_errors.clear()
 
 
+@pytest.mark.slow
 def test_a_saved_fit_reopens_and_a_changed_one_looks_out_of_date(bench):
     press(bench, "save")
     again = gb.widgets.Workbench("fit.nc")
@@ -164,6 +170,7 @@ def test_a_saved_fit_reopens_and_a_changed_one_looks_out_of_date(bench):
 
 
 @pytest.mark.filterwarnings("ignore:.*shared a bin")
+@pytest.mark.slow
 def test_a_question_is_a_menu_and_options_stay_with_their_file(
     tmp_path, monkeypatch, explorer_errors
 ):
@@ -188,6 +195,7 @@ def test_a_question_is_a_menu_and_options_stay_with_their_file(
     explorer_errors.clear()
 
 
+@pytest.mark.slow
 def test_trials_by_a_period_bring_the_suggestion_of_a_drive(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     raster = gb.datasets.driven_quartet(n_trials=30)
@@ -205,6 +213,7 @@ def test_trials_by_a_period_bring_the_suggestion_of_a_drive(tmp_path, monkeypatc
     xr.testing.assert_identical(runpy.run_path("a.py")["couplings"], bench.fit.model.couplings)
 
 
+@pytest.mark.slow
 def test_a_fit_leaves_the_page_free_and_cancel_keeps_its_best(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     measure, calls, reached, go_on = Trainer.measure, [], threading.Event(), threading.Event()

@@ -1,0 +1,5 @@
+"""What the lessons' exercises use."""
+
+from .answers import check
+
+__all__ = ["check"]

@@ -1,0 +1,31 @@
+says("Ising model peaks at 9.2", capacities["ising"].max())
+says("the independent one at 5.3", capacities["independent"].max())
+says("It does grow, from 0.51", view("CriticalityExplorer")["peak"].sel(control="data")[0])
+says("for three cells to 0.76", view("CriticalityExplorer")["peak"].sel(control="data")[-1])
+holds(
+    "so does the largest eigenvalue",
+    (
+        view("CriticalityExplorer")["susceptibility"].sel(control="data").isel(mode=0).diff("size")
+        > 0
+    ).all(),
+)
+holds(
+    "it stays put",
+    np.ptp(view("CriticalityExplorer")["peak"].sel(control=["shuffled", "independent"]).values)
+    < 0.02,
+)
+says("rises with the slope 0.0050", slope)
+says("of a pair is 0.0050", covariance)
+holds("grows with the size in every case", (result["peak"].diff("size") > 0).all())
+holds(
+    "both depend on the memory and on the bin width",
+    all(
+        abs(result[name].diff(dim)).max() > 0.05
+        for name in ("peak", "peak_temperature")
+        for dim in ("memory", "bin_width")
+    ),
+)
+says("The gap narrows, from 0.86", gaps["spectral_gap"][0])
+says("for two cells to 0.27", gaps["spectral_gap"][-1])
+says("ms that is about 4", p[np.argmax(fields**2 * p * (1 - p))] / 0.02)
+holds("grows at every strength", min(growths) > 0)
