@@ -6,10 +6,10 @@ from pathlib import Path
 import gibbsnb
 
 project, release = "gibbsnb", gibbsnb.__version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 exclude_patterns = ["_build"]
 html_theme, html_title = "furo", "gibbsnb"
-myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 2
+myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints, autodoc_member_order, default_role = "none", "bysource", "literal"
 napoleon_use_ivar = True
 

@@ -19,7 +19,11 @@ import psutil
 import gibbsnb as gb
 from tests.benchmarks.tools import MissingError, salamander
 
-SETTINGS = [(0.1, 3000, 1), (0.1, 1000, 1), (0.15, 3000, 1), (0.1, 10_000, 1)]  # lr, chains, sweeps
+# Its learning rate, chains and sweeps. At 100 cells a rate of 0.1 does not settle.
+SETTINGS = {
+    40: [(0.1, 3000, 1), (0.1, 1000, 1), (0.05, 1000, 1), (0.1, 10_000, 1)],
+    100: [(0.05, 1000, 1), (0.05, 3000, 1)],
+}
 STEPS = (70, 85, 100, 125, 150, 200, 250, 300)  # of ours
 TARGET = 0.99
 PATIENCE = float(os.environ.get("GIBBSNB_PEER_SECONDS", 300))
@@ -114,7 +118,7 @@ def race(n):
                 break
     yield f"N = {n}, gibbsnb, max_iterations={steps}", f"{reached:.4f} in {ours:.1f} s", ""
     patience = PATIENCE
-    for setting in SETTINGS:
+    for setting in SETTINGS[n]:
         theirs, reached = adabmdca(spikes, *setting, patience)
         verdict = f"**{theirs / ours:.0f}×**" if reached >= TARGET else "no ratio"
         patience = min(patience, theirs) if reached >= TARGET else patience

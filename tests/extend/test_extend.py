@@ -143,3 +143,10 @@ def test_the_reader_serves_read_spikes(rig_log, tmp_path):
     rig_log.recognises = lambda _, path: 1 / 0
     with pytest.raises(ValueError, match=r"RigLog\.recognises must return False"):
         gb.read_spikes(file)
+
+
+@pytest.mark.parametrize("name", ["network", "drive", "reader"])
+def test_the_architecture_page_shows_these_very_files(name):
+    here = Path(__file__).parent
+    page = (here.parents[1] / "docs/architecture.md").read_text(encoding="utf-8")
+    assert (here / f"toy_{name}.py").read_text(encoding="utf-8") in page
