@@ -71,7 +71,11 @@ class _View(View):
     def draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
         correlation = result["correlation"].rename(correlation_stderr="stderr")
         panels["voltage"].show(
-            "Voltages, with the threshold at 1", plot.curves, result["voltage"].T, ylim=(-1, 2.5)
+            "Voltages, with the threshold at 1",
+            plot.curves,
+            result["voltage"].T,
+            ylim=(-1, 2.5),
+            ylabel="voltage",
         )
         panels["spikes"].show("Simulated spikes", plot.raster, result["spikes"])
         panels["correlation"].show(

@@ -24,6 +24,7 @@ from .frame.view import View
 
 _FIRST_NEURONS = 6
 _MOST_BITS = 24  # N(D+1), up to which the stationary fit is exact and takes seconds
+_LEAST_LIMIT = 1.5  # of the colours, so that a shuffle does not make what is left look stronger
 _MOSAIC = ("stationary driven", "pair psth")
 
 
@@ -114,8 +115,11 @@ class _View(View):
 
     def draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
         (stationary, driven, *_), part, pair = self._shown, self._pointing.part, self._pointing.pair
-        stationary.draw(panels["stationary"], "Stationary fit", part)
-        driven.matrix.draw(panels["driven"], "Given the stimulus", part, like=stationary)
+        limit = max(_LEAST_LIMIT, stationary.limit)
+        stationary.draw(panels["stationary"], "Stationary fit", part, limit=limit)
+        driven.matrix.draw(
+            panels["driven"], "Given the stimulus", part, like=stationary, limit=limit
+        )
         title = f"Neuron {pair[0]}, then {pair[1]}"
         panels["pair"].show(title, plot.curves, driven.correlograms(pair), points=["data"])
         panels["psth"].show(

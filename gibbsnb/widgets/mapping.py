@@ -130,13 +130,13 @@ class _View(View):
         )
         panels["ising"].show("Ising fit to the spikes", plot.matrix, parts["ising"], signed=True)
         panels["conditional"].show(
-            "Fig. 2A: transitions",
+            "Transitions (Fig. 2A)",
             plot.agreement,
             parts["from_network"],
             parts["from_potential"],
         )
         panels["blocks"].show(
-            "Fig. 2B: blocks of spikes",
+            "Blocks of spikes (Fig. 2B)",
             plot.block_probabilities,
             parts["predicted"],
             parts["observed"],

@@ -27,11 +27,16 @@ class CouplingMatrix:
         self._shown = lru_cache(1)(self._cut)
 
     def draw(
-        self, panel: Panel, title: str, part: Part, like: "CouplingMatrix | None" = None
+        self,
+        panel: Panel,
+        title: str,
+        part: Part,
+        like: "CouplingMatrix | None" = None,
+        limit: float | None = None,
     ) -> None:
         """With `like`, in that matrix's order and on its colours."""
         like = like or self
-        panel.show(title, plot.couplings, self._shown(part, like), limit=like.limit)
+        panel.show(title, plot.couplings, self._shown(part, like), limit=limit or like.limit)
 
     def _mask(self, threshold: float) -> xr.DataArray:
         small = np.abs(self.values.values) < threshold * self.errors.values

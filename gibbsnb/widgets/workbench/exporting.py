@@ -34,7 +34,7 @@ class Exporting:
                 0.05, min=1e-6, max=0.5, step=0.01, description="table's FDR", **look()
             ),
         }
-        self.controls["fdr"].layout.grid_area = "2 / 1"
+        self.controls["fdr"].layout.grid_area = "span 1 / 1"
         self.help = w.HTML(html_text(_KINDS), layout=look(3)["layout"])
         self._written, self.done = set[Path](), ""
         self.forget()

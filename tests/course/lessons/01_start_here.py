@@ -15,7 +15,7 @@ holds(
 )
 holds(
     "is not zero at lag 2",
-    abs(fit.model.correlation(gb.spike(0), gb.spike(1), 2).sel(lag=2)) > 1e-5,
+    abs(fit.model.correlation(gb.spike(0), gb.spike(2), 2).sel(lag=2)) > 3e-4,
 )
 holds(
     "its correlogram is zero except at lag 0",

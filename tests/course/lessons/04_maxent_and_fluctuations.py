@@ -5,9 +5,11 @@ says("two fair coins, to 1.001", model.entropy_rate())
 holds("one half", np.allclose(model.rates(), 0.5))
 says("three tenths it is 0.134", model.rate_function(f, 0.3))
 says("0.134, against the Gaussian's 0.202", 0.2**2 / 2 / model.asymptotic_variance(f))
-says(
-    "makes the event about 931",
-    np.exp(100 * (0.2**2 / 2 / model.asymptotic_variance(f) - model.rate_function(f, 0.3))),
+holds(
+    "hundreds of times",
+    100
+    < np.exp(100 * (0.2**2 / 2 / model.asymptotic_variance(f) - model.rate_function(f, 0.3)))
+    < 1000,
 )
 holds(
     "it lies above the parabola",

@@ -21,6 +21,8 @@ holds(
     "has slope 2",
     abs(np.log(expansion["error"][1] / expansion["error"][0]) / np.log(0.1 / 0.03) - 2) < 0.2,
 )
+says("strength, the pairs miss 34%", expansion["error"][-1] / expansion["effect"][-1])
+holds("over twelve bins", losses.sel(memory=12) > 1e-3 > losses.sel(memory=16))
 says("too often: here by 39%", error["gaussian"].sum() / error["dynamics"].sum() - 1)
 holds(
     "the excess is much smaller",

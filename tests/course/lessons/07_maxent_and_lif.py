@@ -15,6 +15,10 @@ holds(
     np.isclose(orbit["coefficient"], model.couplings.sel(post=2, pre=4, lag=1)),
 )
 holds("no synapse between them", network.weights[1, 4] == network.weights[4, 1] == 0)
+holds(
+    "has the sign of each synapse",
+    (np.sign(model.couplings.sel(lag=1)) * np.sign(network.weights) >= 0).all(),
+)
 says("have a coupling of 16.5", model.couplings.sel(post=1, pre=4, lag=0))
 holds(
     "nearly vanishes",
@@ -28,15 +32,29 @@ holds(
     < 0.05 * model.couplings.sel(post=1, pre=4, lag=0),
 )
 holds(
-    "as large as a good part of the couplings",
+    "about a quarter of the couplings' size",
     (
-        model.coefficient_sizes().sel(degree=[3, 4]) > 0.2 * model.coefficient_sizes().sel(degree=2)
+        abs(
+            model.coefficient_sizes().sel(degree=[3, 4]) / model.coefficient_sizes().sel(degree=2)
+            - 0.25
+        )
+        < 0.07
     ).all(),
+)
+holds(
+    "many dots leave the band",
+    (
+        lambda r: (
+            (abs(r["observed"] - r["predicted"]) > 5 * np.sqrt(r["predicted"] / 1e5) + 2e-5).sum()
+            > 30
+        )
+    )(view("MappingExplorer", "check", leak=0.5, source="the network")),
 )
 says("The exact law gives 0.114", rates["exact law, memory 14"])
 holds("as the simulation does", abs(rates["simulated"] - rates["exact law, memory 14"]) < 0.002)
 says("The Gaussian law gives 0.152", rates["Gaussian law, memory 14"])
 says("build up gives only 0.029", rates["Gaussian law, memory 2"])
+holds("come back", abs(fit.model.weights - weak.weights).max() < 0.1)
 holds(
     "is smaller", fork.replace(current=1).to_gibbs(1).couplings[2, 0, 1] < small.couplings[2, 0, 1]
 )

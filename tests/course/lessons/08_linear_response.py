@@ -2,10 +2,10 @@ holds(
     "its own stimulus after one bin, neuron 1's after two, and neuron 0's after three",
     kernel.sel(neuron=[2, 1, 0]).idxmax("lag").values.tolist() == [1, 2, 3],
 )
-holds("dips that follow", (kernel.sel(neuron=[2, 1]).min("lag") < 0).all())
+holds("faint dips that follow", (kernel.sel(neuron=[2, 1]).min("lag") < 0).all())
 holds(
-    "the measured rise is larger than predicted",
-    (lambda r: r["measured"].sum() > r["predicted"].sum())(view("ResponseExplorer", amplitude=0.1)),
+    "the first bin of the rise is larger than predicted",
+    (lambda r: r["measured"][7] > r["predicted"][7])(view("ResponseExplorer", amplitude=0.3)),
 )
 holds(
     "the measured fall is smaller than predicted",

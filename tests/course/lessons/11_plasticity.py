@@ -8,7 +8,7 @@ holds(
     )(view("PlasticityExplorer", "run", eta=3)),
 )
 holds(
-    "the weights turn negative and the rate falls",
+    "the weights end slightly negative on average, and the rate in the caption is a little lower",
     (
         lambda r: (
             r["weights"][1].mean() < 0 and r["rate"][-1] < view("PlasticityExplorer")["rate"][-1]
@@ -22,6 +22,7 @@ holds(
 )
 says("weights has gone from 0.40", result["weights"][0].std())
 says("gone from 0.40 to 0.01", result["weights"][1].std())
+says("have a correlation of 0.93", np.corrcoef(result["weights"].values.reshape(2, -1))[0, 1])
 says("the whole law. Only 64", n_words)
 says("a window that reaches 64", rule.window["lag"].max())
 holds("near 1", 0.8 < fall / (1 - 0.01 * 0.4) ** 1000 < 1.25)

@@ -3,8 +3,8 @@ says("We lose 3.6%", lost)
 says("were zero. We have 51", fit.coupling_test().attrs["n_tests"])
 says("The plain fit reports 46", len(discoveries(plain)))
 holds(
-    "the true one, from 0 to 1 at lag 1, stands far above any other",
-    (lambda d: tuple(d.iloc[0][["pre", "post", "lag"]]) == (0, 1, 1) and len(d) <= 3)(
+    "only the true one passes, from 0 to 1 at lag 1",
+    (lambda d: tuple(d.iloc[0][["pre", "post", "lag"]]) == (0, 1, 1) and len(d) == 1)(
         discoveries(fit).sort_values("z", ascending=False)
     ),
 )

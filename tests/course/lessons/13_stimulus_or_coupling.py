@@ -13,11 +13,12 @@ holds(
     > stationary.model.couplings.sel(post=0, pre=6, lag=0),
 )
 holds(
-    "has every coupling within four standard errors of the truth",
-    abs((driven.model.couplings - truth.couplings) / driven.coupling_errors).max() < 4,
+    "has every coupling within three standard errors of the truth",
+    abs((driven.model.couplings - truth.couplings) / driven.coupling_errors).max() < 3,
 )
 holds(
-    "the driven matrix is blank", abs(view("DrivenExplorer", shuffled=True)["driven"]).max() < 0.3
+    "the matrix *Given the stimulus* holds only noise",
+    abs(view("DrivenExplorer", shuffled=True)["driven"]).max() < 0.3,
 )
 holds(
     "the stationary one keeps nearly all its colour",
