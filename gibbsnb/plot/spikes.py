@@ -49,7 +49,13 @@ def psth(rates: xr.DataArray, ax: Axes | None = None, *, limit: float | None = N
     colours = colormaps["Blues"].with_extremes(bad="0.8")
     rows = np.arange(len(values) + 1) - 0.5
     ax.pcolormesh(edges, rows, values, cmap=colours, vmin=0, vmax=top, rasterized=True)
-    style.colourbar(ax, "Blues", 0, top, "firing rate (spikes/bin)", capped=limit is not None)
+    unit = "Hz" if rates.attrs.get("units") == "Hz" else "spikes/bin"
+    style.colourbar(ax, "Blues", 0, top, f"firing rate ({unit})", capped=limit is not None)
     style.ticks(ax.yaxis, rates["neuron"].values.tolist())
-    ax.set(ylim=rows[[-1, 0]], xlabel=style.name_of(rates["time"]), ylabel="neuron")
+    ax.set(
+        xlim=edges[[0, -1]].round(9),
+        ylim=rows[[-1, 0]],
+        xlabel=style.name_of(rates["time"]),
+        ylabel="neuron",
+    )
     return ax

@@ -8,7 +8,6 @@ stretch of about √T windows, or longer if the neurons' bursts are.
 
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from ..kernels.estimation.regression import coincidences
 from ..kernels.exact import subsets
 from ..kernels.jit import in_threads, n_threads
 from ..observables.features import Features, Placed
+from ..support.progress import checkpoint
 from ..support.types import Array
 from .raster import run_starts
 
@@ -64,10 +64,13 @@ class Windows:
         edges = self._stretches(root)
         if root <= _FEWEST_BATCHES:
             return edges
-        bounds = [*self.ends[edges[:-1]].tolist(), len(self.spikes)]
-        rates = np.array(
-            [self.spikes[a:b].mean(axis=0, dtype=np.float32) for a, b in pairwise(bounds)]
-        )
+        bounds = np.append(self.ends[edges[:-1]], len(self.spikes))
+        # Many batches at a time, but not all, since the sum first copies them to a wider type.
+        parts = (bounds[k : k + 33] for k in range(0, root, 32))
+        counts = [
+            np.add.reduceat(self.spikes[b[0] : b[-1]], b[:-1] - b[0], dtype=np.int32) for b in parts
+        ]
+        rates = np.concatenate(counts) / np.diff(bounds)[:, None]
         factor = _merging(rates, self.count / root)
         return edges if factor == 1 else self._stretches(max(_FEWEST_BATCHES, root // factor))
 
@@ -93,6 +96,7 @@ class Windows:
         """Each observable's sum over each batch, as [observable, batch]."""
         counts = np.empty((len(features.terms), len(self.sizes)), np.int32)
         for row, term in zip(counts, features.placed, strict=True):
+            checkpoint()
             row[:] = np.bitwise_count(self.indicator(term)).sum(axis=1)
         return features.weights @ counts
 
@@ -114,6 +118,7 @@ class Windows:
 
     def where(self, term: Placed) -> Array:
         """The windows in which a term is 1, found quickly if they are few."""
+        checkpoint()
         words = self.indicator(term)
         batch, word = np.nonzero(words)
         entry, bit = np.nonzero(np.unpackbits(words[batch, word, None].view(np.uint8), axis=1))

@@ -15,7 +15,7 @@ from .frame.controls import slider
 from .frame.explorer import Explorer
 from .frame.view import View
 
-_BINS = 30_000
+_BINS = 20_000
 
 
 class ConductanceExplorer(Explorer):

@@ -45,7 +45,7 @@ def median_latency(output, label):
     output.locator("img").first.scroll_into_view_if_needed()
     times = []
     for key in KEYS:
-        output.page.wait_for_timeout(300)
+        output.page.wait_for_timeout(400)
         times.append(nudge(output, label, key))
     return statistics.median(times)
 

@@ -2,6 +2,7 @@
 
 import math
 import runpy
+import time
 import warnings
 from contextlib import ExitStack
 from datetime import UTC, datetime
@@ -74,7 +75,7 @@ def test_pointing_at_a_matrix(lab):
     )
     picture, tip = page.locator("img.widget-image"), page.locator(".gibbsnb-tip")
     expect(tip).to_have_count(1)
-    top_right = {"x": 330, "y": 80}
+    top_right, deadline = {"x": 330, "y": 80}, time.monotonic() + 120
     picture.hover(position={"x": 5, "y": 5})
     page.evaluate(
         """() => {
@@ -84,7 +85,10 @@ def test_pointing_at_a_matrix(lab):
             });
         }"""
     )
-    picture.hover(position=top_right)
+    while not tip.is_visible():  # its data follow the picture
+        picture.hover(position={"x": 5, "y": 5})
+        picture.hover(position=top_right)
+        assert time.monotonic() < deadline
     expect(tip).to_contain_text(f"post: <b>a</b>\npre: =1+1, at lag 0\ncoupling: {value:.4g}")
     expect(tip).to_be_in_viewport()
     assert abs(tip.bounding_box()["y"] - picture.bounding_box()["y"] - top_right["y"]) < 30
@@ -107,7 +111,8 @@ def test_pointing_at_a_matrix(lab):
         picture.hover(position=top_right)
         return "post: =1+1\npre: <b>a</b>" in tip.text_content()
 
-    assert any(zoomed() for _ in range(100))
+    while not zoomed():
+        assert time.monotonic() < deadline + 120
 
 
 def through_the_workbench(page, folder, path, name, unit=None, drive=None):

@@ -15,7 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.linalg.blas import strsv
-from scipy.linalg.lapack import spotrf
+from scipy.linalg.lapack import spotrf, strtri
 
 from ...support.progress import Progress, checkpoint
 from ...support.types import Array
@@ -128,11 +128,11 @@ def factorise(matrix: Array, ridge: float) -> Solve:
 
 def precondition(matrix: Array, ridge: float) -> Solve:
     """Solving with a large single-precision covariance plus a ridge. It takes the matrix over."""
-    diagonal = np.diag(matrix).clip(0)
+    matrix = np.ascontiguousarray(matrix, np.float32)
+    diagonal, factor = np.diag(matrix).clip(0), matrix.T
     for extra in (1e-3, 3e-2, 1.0):
         np.fill_diagonal(matrix, diagonal * (1 + extra) + ridge)
-        factor, failed = spotrf(matrix.T, lower=True, clean=False, overwrite_a=True)
-        if not failed:
+        if _cholesky(factor):
             break
         for row in range(len(matrix)):  # the other triangle is still whole
             matrix[row, row:] = matrix[row:, row]
@@ -147,6 +147,28 @@ def precondition(matrix: Array, ridge: float) -> Solve:
     blocks = [slice(start, start + _BLOCK) for start in range(0, len(factor), _BLOCK)]
     corners = [(block, np.asfortranarray(factor[block, block])) for block in blocks]
     return solve
+
+
+def _cholesky(a: Array) -> bool:
+    """Put L, with L Lᵀ = a, in the lower triangle, a block of columns at a time; False if it fails.
+
+    One call to LAPACK would run for seconds on a single thread, and could not be stopped.
+    """
+
+    def reduced(block: slice, rows: slice) -> Array:
+        return a[rows, block] - a[rows, : block.start] @ a[block, : block.start].T
+
+    def fill(block: slice, inverse: Array, rows: slice) -> None:
+        a[rows, block] = reduced(block, rows) @ inverse.T
+
+    for block in (slice(start, start + _BLOCK) for start in range(0, len(a), _BLOCK)):
+        corner, failed = spotrf(reduced(block, block), lower=True)
+        if failed:
+            return False
+        np.copyto(a[block, block], corner, where=np.tri(len(corner), dtype=bool))
+        below = [slice(start, start + _BLOCK) for start in range(block.stop, len(a), _BLOCK)]
+        in_threads(partial(fill, block, strtri(corner, lower=True)[0]), below)
+    return True
 
 
 def _substituted(factor: Array, corners: list[tuple[slice, Array]], x: Array) -> Array:

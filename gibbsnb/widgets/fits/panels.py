@@ -10,7 +10,7 @@ from ... import plot
 from ...analysis.comparison.scoring import simulated
 from ...fitting.result import Fit
 from ...measures.driven import DrivenGibbs
-from ...measures.empirical import Empirical
+from ...measures.empirical import Empirical, raster_of
 from ...measures.measure import Measure
 from ...observables.observable import spike
 from ...spikes.raster import run_starts
@@ -29,9 +29,9 @@ _SIMULATED_BINS = 100_000  # behind a driven model's correlograms
 Sides = dict[str, xr.DataArray]
 
 
-def panels_of(fit: Fit) -> "FitPanels":
+def panels_of(fit: Fit, rates: xr.DataArray | None = None) -> "FitPanels":
     """Those that suit a fit's model. They show only the data, until `predict` has been called."""
-    return DrivenPanels(fit) if isinstance(fit.model, DrivenGibbs) else StationaryPanels(fit)
+    return (DrivenPanels if isinstance(fit.model, DrivenGibbs) else StationaryPanels)(fit, rates)
 
 
 class FitPanels(ABC):
@@ -39,15 +39,19 @@ class FitPanels(ABC):
 
     title = "Couplings"
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, rates: xr.DataArray | None = None) -> None:
+        """`rates` are the data's, if they have been counted already."""
         self.fit, self.raster, self.max_lag = fit, fit.raster, _MAX_LAG
         self.measures: dict[str, Measure] = {}
         if self.raster is not None:
             self.measures["data"] = Empirical(self.raster)
             longest = np.bincount(np.cumsum(run_starts(self.raster))).max()
             self.max_lag = min(_MAX_LAG, int(longest) - 1)
-        self.rates = {side: measure.rates() for side, measure in self.measures.items()}
-        self.synchrony = {side: measure.synchrony() for side, measure in self.measures.items()}
+        self.rates = {
+            side: measure.rates() if rates is None else rates
+            for side, measure in self.measures.items()
+        }
+        self.synchrony: Sides = {}
         self.matrix = CouplingMatrix(
             fit, (self.rates["data"] if self.rates else fit.model.rates()).values
         )
@@ -89,29 +93,39 @@ class FitPanels(ABC):
         self.matrix.draw(panels["couplings"], self.title, part)
         title = f"Neuron {pair[0]}, then {pair[1]}"
         panels["pair"].show(title, plot.curves, self.correlograms(pair), points=["data"])
-        panels["synchrony"].show("Synchrony", plot.curves, self.synchrony, points=["data"], log="y")
+        if self.synchrony:
+            panels["synchrony"].show(
+                "Synchrony", plot.curves, self.synchrony, points=["data"], log="y"
+            )
+        else:
+            panels["synchrony"].blank()
         self.draw_own(panels, pair, length)
+
+    def _synchronies(self) -> Sides:
+        measures = {"model": self.fit.model} | self.measures
+        return {side: measure.synchrony() for side, measure in measures.items()}
 
     def _correlate(self, pair: tuple[Label, Label], sides: tuple[str, ...]) -> Sides:
         f, g = map(spike, pair)
-        return {side: self.measures[side].correlation(f, g, self.max_lag) for side in sides}
+        measures = {side: self.measures[side] for side in sides}
+        for side, measure in measures.items():
+            if isinstance(measure, Empirical):  # the other neurons would only slow the counting
+                measures[side] = Empirical(raster_of(measure).sel(neuron=list(dict.fromkeys(pair))))
+        return {side: own.correlation(f, g, self.max_lag) for side, own in measures.items()}
 
 
 class StationaryPanels(FitPanels):
     """With the rates, and the probabilities of blocks if the neurons are few."""
 
-    def __init__(self, fit: Fit) -> None:
-        super().__init__(fit)
+    def __init__(self, fit: Fit, rates: xr.DataArray | None = None) -> None:
+        super().__init__(fit, rates)
         self._fields, self._blocks = fit.model.fields, lru_cache(1)(self._count_blocks)
         self._scatter: list[xr.DataArray] = []
 
     def predict(self) -> None:
         model = self.fit.model
-        rates, synchrony = model.rates(), model.synchrony()
-        self.rates, self.synchrony = (
-            {"model": rates} | self.rates,
-            {"model": synchrony} | self.synchrony,
-        )
+        rates, self.synchrony = model.rates(), self._synchronies()
+        self.rates = {"model": rates} | self.rates
         if len(self.rates) == 2 and len(rates) > _MOST_BARS:
             self._scatter = [
                 self.rates[side].assign_attrs(long_name=f"{side}'s rate")
@@ -156,8 +170,8 @@ class DrivenPanels(FitPanels):
 
     title = "Couplings, given the drive"
 
-    def __init__(self, fit: Fit) -> None:
-        super().__init__(fit)
+    def __init__(self, fit: Fit, rates: xr.DataArray | None = None) -> None:
+        super().__init__(fit, rates)
         assert self.raster is not None
         described = {"long_name": "firing rate", "units": "spikes/bin"}
         self._psths = {"data": _over_trials(self.raster).rename("rate").assign_attrs(described)}
@@ -169,9 +183,8 @@ class DrivenPanels(FitPanels):
         rates = model.rates().drop_vars("stderr", errors="ignore")
         if "condition" in rates.dims:
             rates = rates.sel(condition=self.raster["condition"].drop_vars("trial"))
-        synchrony, sample = model.synchrony(), simulated(model, _SIMULATED_BINS, 0)
+        self.synchrony, sample = self._synchronies(), simulated(model, _SIMULATED_BINS, 0)
         self._psths = {"model": _over_trials(rates)} | self._psths
-        self.synchrony = {"model": synchrony} | self.synchrony
         self.measures = {"model": Empirical(sample)} | self.measures
 
     def psth(self, neuron: Label) -> Sides:
@@ -209,7 +222,7 @@ class DrivenPanels(FitPanels):
 def coarse(rates: xr.DataArray, most: int = _MOST_POINTS) -> xr.DataArray:
     """With no more points in time than a panel can show."""
     factor = -(-rates.sizes["time"] // most)
-    return rates.coarsen(time=factor, boundary="trim").mean()  # type: ignore[attr-defined]
+    return rates.coarsen(time=factor, boundary="trim", coord_func="min").mean()  # type: ignore[attr-defined]
 
 
 def _over_trials(values: xr.DataArray) -> xr.DataArray:

@@ -35,7 +35,7 @@ class Explorer(w.VBox):
         self._result, self._code = xr.Dataset(), ""
         self._error: BaseException | None = None
         self._canvases, self._updating = dict[Sheet, Canvas](), False
-        self._picture = Picture(self._pointed)
+        self._picture = Picture(self._pointed, view.worker.lock)
         self._message, self._listing = w.HTML(layout={"flex": "1"}), w.HTML()
         self._progress, self._doing = w.FloatProgress(max=1, layout={"width": "120px"}), w.HTML()
         self._bar = w.HBox([self._doing, self._progress], layout={"display": "none"})

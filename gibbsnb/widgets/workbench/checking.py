@@ -24,7 +24,7 @@ MOSAIC = ("raster raster rates", "psth psth drift")
 _WIDTHS = (1, 2, 5, 10, 20, 40, 100, 200)  # ms
 _FACTORS = (1, 2, 4, 5, 10)
 _SHOWN_SECONDS, _SHOWN_BINS, _FIRST_NEURONS = 20, 1000, 6
-_PSTH_POINTS = 500
+_PSTH_POINTS = 200
 _WHOLE = 0, 100
 
 
@@ -74,7 +74,7 @@ class Selection:
         first = self.raster[0] if self.raster.ndim == 3 else self.raster
         rates = coarse(first.copy(data=spikes.mean(axis=0, dtype=np.float32)), _PSTH_POINTS)
         rates.attrs = {"long_name": "firing rate", "units": "spikes/bin"}
-        return rates
+        return self._in_hertz(rates)
 
     def _in_hertz(self, rates: xr.DataArray) -> xr.DataArray:
         """Per second if the bin width is known, so that they stay put as it changes."""

@@ -143,7 +143,7 @@ class _View(View):
         recording, steps = self._recording, [*selection.steps, settings.code()]
 
         def run() -> tuple[Fit, fits.FitPanels]:
-            return (found := settings.run(selection.raster)), fits.panels_of(found)
+            return (found := settings.run(selection.raster)), fits.panels_of(found, selection.rates)
 
         def finish(found: tuple[Fit, fits.FitPanels], notes: list[str]) -> None:
             if recording is not self._recording:
