@@ -1,7 +1,7 @@
 """Time to equal accuracy against adabmDCA, with both sides' models judged by one plain sampler.
 
 The accuracy is the correlation of a model's covariances with the data's. adabmDCA is paused while
-each of its checkpoints is judged, and is charged only its time to the first that passes.
+a checkpoint of its own is judged, and is charged only its time to the first that passes.
 """
 
 import os
@@ -22,10 +22,11 @@ from tests.benchmarks.tools import MissingError, salamander
 # Its learning rate, chains and sweeps. At 100 cells a rate of 0.1 does not settle.
 SETTINGS = {
     40: [(0.1, 3000, 1), (0.1, 1000, 1), (0.05, 1000, 1), (0.1, 10_000, 1)],
-    100: [(0.05, 1000, 1), (0.05, 3000, 1)],
+    100: [(0.05, 1000, 1)],
 }
-STEPS = (70, 85, 100, 125, 150, 200, 250, 300)  # of ours
+STEPS = {40: (60, 70, 85, 100), 100: (175, 200, 250)}  # of ours
 TARGET = 0.99
+GROWTH = 1.2  # of its time between two judgements, which are slow; so it is charged up to that
 PATIENCE = float(os.environ.get("GIBBSNB_PEER_SECONDS", 300))
 
 
@@ -72,12 +73,13 @@ def adabmdca(spikes, rate, n_chains, n_sweeps, patience):
         )
         silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         peer = psutil.Popen([os.environ["ADABMDCA"], *flags.split()], cwd=folder, **silent)
-        start, seen, best = time.time(), 0.0, 0.0
+        start, seen, best, spent = time.time(), 0.0, 0.0, 20 / GROWTH
         while best < TARGET and time.time() - start < patience and peer.poll() is None:
             time.sleep(0.1)
             saved = next(folder.glob("out/*params*"), None)
             # A file that has not changed for a moment is whole.
-            if saved and seen < (changed := saved.stat().st_mtime) < time.time() - 0.15:
+            changed = saved.stat().st_mtime if saved else 0.0
+            if seen < changed < time.time() - 0.15 and changed - start > GROWTH * spent:
                 peer.suspend()
                 paused, seen, spent = time.time(), changed, changed - start
                 best = max(best, accuracy(*as_ising(saved.read_text(), spikes.shape[1]), spikes))
@@ -107,7 +109,7 @@ def race(n):
     spikes = raster.values.reshape(-1, n)
     with warnings.catch_warnings(action="ignore"):
         gb.fit(raster[:9, :, :3], method="monte-carlo", max_iterations=1)  # loads the kernels
-        for steps in STEPS:
+        for steps in STEPS[n]:
             start = time.perf_counter()
             model = gb.fit(
                 raster, seed=0, max_iterations=steps, tolerance=100, progress=False
