@@ -96,7 +96,6 @@ class Windows:
         """Each observable's sum over each batch, as [observable, batch]."""
         counts = np.empty((len(features.terms), len(self.sizes)), np.int32)
         for row, term in zip(counts, features.placed, strict=True):
-            checkpoint()
             row[:] = np.bitwise_count(self.indicator(term)).sum(axis=1)
         return features.weights @ counts
 

@@ -95,7 +95,12 @@ class FitPanels(ABC):
         panels["pair"].show(title, plot.curves, self.correlograms(pair), points=["data"])
         if self.synchrony:
             panels["synchrony"].show(
-                "Synchrony", plot.curves, self.synchrony, points=["data"], log="y"
+                "Synchrony",
+                plot.curves,
+                self.synchrony,
+                points=["data"],
+                log="y",
+                legend="lower left",
             )
         else:
             panels["synchrony"].blank()

@@ -69,7 +69,7 @@ class Explorer(w.VBox):
 
     @property
     def error(self) -> BaseException | None:
-        """What went wrong in the last update, or None. The last good picture stays, faded."""
+        """What went wrong in the last update, or None. The last good picture stays."""
         self._view.worker.wait()
         return self._error
 
@@ -112,9 +112,11 @@ class Explorer(w.VBox):
                     warnings.catch_warnings(record=True) as caught,
                 ):
                     warnings.simplefilter("always", UserWarning)
-                    if action is not None:
-                        action()
-                    self._redraw()
+                    try:
+                        if action is not None:
+                            action()
+                    finally:  # an action that failed may still have changed what is true
+                        self._redraw()
                 notes = dict.fromkeys(f"Warning: {warning.message}" for warning in caught)
                 lines = (
                     _line(self._view.outdated(), "outdated"),
@@ -128,22 +130,26 @@ class Explorer(w.VBox):
             finally:
                 self._updating = False
                 self._bar.layout.display = None if self._view.worker.busy else "none"
+                self._doing.value = self._doing.value * self._view.worker.busy
 
     def _redraw(self) -> None:
         view = self._view
-        result = view.compute()
-        if view.sheet not in self._canvases:
-            self._canvases[view.sheet] = Canvas(view.sheet)
-        self._canvas = self._canvases[view.sheet]
-        view.draw(result, self._canvas.panels)
-        self._picture.show(self._canvas, view.clicks)
+        try:
+            result = view.compute()
+            if view.sheet not in self._canvases:
+                self._canvases[view.sheet] = Canvas(view.sheet)
+            self._canvas = self._canvases[view.sheet]
+            view.draw(result, self._canvas.panels)
+            self._picture.show(self._canvas, view.clicks)
+        except BaseException:
+            self._picture.fade()
+            raise
         self._result, self._code, self._error = result, view.code(), None
         self._listing.value = f'<pre style="line-height:1.35">{html_text(self._code)}</pre>'
 
     def _fail(self, error: BaseException) -> None:
         """Show the error here: a notebook shows none that a widget's callback raises."""
         self._error = error
-        self._picture.fade()
         if isinstance(error, Question):
             self._message.value = _line(str(error), "outdated")
         else:

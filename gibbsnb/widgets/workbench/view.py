@@ -1,6 +1,7 @@
 """The explorer that takes a recording from its file to a figure, a table and a saved fit."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -142,17 +143,21 @@ class _View(View):
         selection, settings, key = self._selected(), self._fitting.settings(), self._key()
         recording, steps = self._recording, [*selection.steps, settings.code()]
 
-        def run() -> tuple[Fit, fits.FitPanels]:
-            return (found := settings.run(selection.raster)), fits.panels_of(found, selection.rates)
+        def run() -> fits.FitPanels | None:
+            with suppress(KeyboardInterrupt):
+                return fits.panels_of(settings.run(selection.raster), selection.rates)
+            return None
 
-        def finish(found: tuple[Fit, fits.FitPanels], notes: list[str]) -> None:
-            if recording is not self._recording:
+        def finish(panels: fits.FitPanels | None, notes: list[str]) -> None:
+            if panels is None:
+                warn("The fit was cancelled before it had a model.")
+            if panels is None or recording is not self._recording:
                 return
-            stopped = self.worker.cancelled and not found[0].converged
-            self.fitted = fitted = Fitted(*found, recording, key, steps, notes, stopped)
+            stopped = self.worker.cancelled and not panels.fit.converged
+            self.fitted = fitted = Fitted(panels.fit, panels, recording, key, steps, notes, stopped)
             if not self.worker.cancelled:
                 self.worker.start(
-                    partial(_predict, found[1]), lambda _, more: fitted.notes.extend(more)
+                    partial(_predict, panels), lambda _, more: fitted.notes.extend(more)
                 )
 
         self._exporting.forget()
@@ -211,6 +216,8 @@ class _View(View):
         raster, fitted = self.selection.raster, self.fitted
         if self.worker.busy and self.worker.cancelled:
             return "Cancelled: the best model so far is on its way."
+        if self.worker.busy and not self._current():
+            return "Fitting. Cancel keeps the best model so far."
         if fitted is not None and self.sheet is _MODEL:
             return f"{self._exporting.done} {fitted.fit!r}. {fitted.fit.message}".strip()
         n, offered = raster.sizes["neuron"], len(self.controls["neurons"].options)

@@ -44,7 +44,7 @@ def test_every_control_goes_to_both_ends(name, tmp_path, monkeypatch):
             pictures.add(explorer._picture.image.value)
         if ends(control) and start is not None:
             control.value = start
-    for button in (b for b in buttons if b.description != "Open"):
+    for button in (b for b in buttons if b.description not in ("Open", "Cancel", "Replace it")):
         button.click()
     assert len(pictures) > 2
     assert explorer.error is None

@@ -239,3 +239,17 @@ def test_a_fit_leaves_the_page_free_and_cancel_keeps_its_best(tmp_path, monkeypa
     for name in ("a.csv", "a.png", "a.py"):
         assert press(bench, "save", output=name) is None
     xr.testing.assert_identical(runpy.run_path("a.py")["couplings"], bench.fit.model.couplings)
+
+
+@pytest.mark.slow
+def test_a_fit_that_fails_keeps_the_last_one_and_frees_the_buttons(bench, explorer_errors):
+    before = bench.fit
+    assert "constraints" in str(press(bench, "fit", constraints="triplet", drive="Repeated"))
+    assert bench.fit is before
+    assert [bench.controls[name].disabled for name in ("fit", "save", "cancel")] == [
+        False,
+        False,
+        True,
+    ]
+    assert all(panel.faded for panel in bench._canvas.panels.values())
+    explorer_errors.clear()
