@@ -241,6 +241,7 @@ def test_salamander_couplings_do_not_survive_a_shuffle(salamander):
     assert 0.85 < shuffled["z"].std() < 1.15
 
 
+@pytest.mark.slow
 def test_what_the_drive_explains_is_not_taken_for_few_bursts():
     rng = np.random.default_rng(0)
     chances = np.linspace(0, 0.2, 20_000)[:, None]

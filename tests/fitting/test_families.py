@@ -140,6 +140,7 @@ def test_projections_fit_on_every_engine(retina, memory, tmp_path):
     assert not gb.widgets.FitExplorer(result).error
 
 
+@pytest.mark.slow
 def test_the_families_are_ranked_on_held_out_data():
     raster = coupled(0.7)[0].sample(30_000, seed=0)
     projections = {"constraints": gb.random_projections(range(N), 20, seed=0)}

@@ -34,6 +34,7 @@ def hazards(network, count):
         ((0.9, 0.08, 0.1), 0.023046, 0.045137, 0.0),
     ],
 )
+@pytest.mark.slow
 def test_one_neuron_values(values, exact, gaussian, cut):
     neuron = gb.LIF([[0]], *values)
     for network, rate in ((neuron, exact), (neuron.gaussian(), gaussian)):
