@@ -1,5 +1,6 @@
 """Build with `python -m sphinx -W docs docs/_build`, which runs the notebooks."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,7 @@ project, release = "gibbsnb", gibbsnb.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 exclude_patterns = ["_build"]
 html_theme, html_title = "furo", "gibbsnb"
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # so that 100 columns fit
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints, autodoc_member_order, default_role = "none", "bysource", "literal"
 napoleon_use_ivar = True
@@ -16,6 +18,7 @@ napoleon_use_ivar = True
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
 # A widget needs a kernel. Explorers offer a picture instead, and progress bars are left out.
 nb_mime_priority_overrides = [("html", "application/vnd.jupyter.widget-view+json", None)]
+os.environ["TQDM_DISABLE"] = "1"
 nb_ipywidgets_js: dict[str, dict[str, str]] = {}
 
 here = Path(__file__).parent
