@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..fitting.result import Fit
-from ..io.store.files import is_saved_fit, save, write_whole
+from ..io.store.files import FIGURE_SUFFIXES, is_saved_fit, save, write_whole
 from ..support import checks
 
 _MAKER = "gibbsnb"
@@ -25,7 +25,7 @@ def check(output: Path | None, figure: Path | None) -> None:
                 f"Cannot write {path}: it is a folder, or in one that is read-only."
             )
     if figure:
-        checks.choice("The figure's suffix", figure.suffix.lower(), (".png", ".pdf", ".svg"))
+        checks.choice("The figure's suffix", figure.suffix.lower(), FIGURE_SUFFIXES)
     if output and figure and output.resolve() == figure.resolve():
         raise ValueError(f"--output and --figure are both {output}.")
 
@@ -67,5 +67,5 @@ def write_figure(result: Fit, path: Path) -> None:
 
 
 def _is_ours(path: Path) -> bool:
-    picture = path.suffix.lower() in (".png", ".pdf", ".svg")
+    picture = path.suffix.lower() in FIGURE_SUFFIXES
     return _MAKER.encode() in path.read_bytes() if picture else is_saved_fit(path)

@@ -28,6 +28,7 @@ from ...support.version import __version__
 from . import driven, models, networks, plain
 
 FORMAT_KEY, FORMAT_VERSION = "gibbsnb_format", 2
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
@@ -41,11 +42,7 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     >>> gb.load("model.nc")
     Gibbs(1 neurons, memory 0, 1 terms)
     """
-    target = Path(path).expanduser().resolve()
-    if not target.parent.is_dir() or target.is_dir():
-        raise FileNotFoundError(
-            f"Cannot write {target}: its folder does not exist, or it is a folder."
-        )
+    target = destination(path)
     kind, groups = _encode(obj)
     groups = {name: plain.made_plain(data) for name, data in sorted(groups.items())}
     groups["/"].attrs |= {
@@ -64,6 +61,16 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
         }
         data.to_netcdf(image, "a" if count else "w", group=name, engine="h5netcdf", encoding=packed)  # type: ignore[call-overload]
     write_whole(target, image.getbuffer())
+
+
+def destination(path: str | os.PathLike[str]) -> Path:
+    """The whole path of a file to write, or an error if it cannot be one."""
+    target = Path(path).expanduser().resolve()
+    if not target.parent.is_dir() or target.is_dir():
+        raise FileNotFoundError(
+            f"Cannot write {target}: its folder does not exist, or it is a folder."
+        )
+    return target
 
 
 def write_whole(target: Path, content: bytes | memoryview) -> None:

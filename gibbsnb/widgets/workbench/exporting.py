@@ -7,13 +7,12 @@ from pathlib import Path
 import ipywidgets as w
 from matplotlib.figure import Figure
 
-from ...io.store.files import save, write_whole
+from ...io.store.files import FIGURE_SUFFIXES, destination, save, write_whole
 from ...io.store.table import coupling_csv
 from ...support.messages import html_text
 from ..frame.controls import button, look, set_shown
 from .fitting import Fitted
 
-_FIGURES = (".png", ".pdf", ".svg")
 _FITS = (".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5", "")
 _KINDS = (
     "The suffix chooses: .png, .pdf or .svg for the figure; .csv for the couplings, with their "
@@ -51,13 +50,9 @@ class Exporting:
         self.forget()
         if fitted is None:
             raise ValueError("There is no fit to save yet: press Fit.")
-        path = Path(name := self.controls["output"].value.strip()).expanduser().resolve()
-        if (suffix := path.suffix.lower()) not in (*_FIGURES, *_FITS, ".csv", ".py"):
+        path = destination(name := self.controls["output"].value.strip())
+        if (suffix := path.suffix.lower()) not in (*FIGURE_SUFFIXES, *_FITS, ".csv", ".py"):
             raise ValueError(f"{path.name} has an unknown suffix. {_KINDS}")
-        if not path.parent.is_dir() or path.is_dir():
-            raise FileNotFoundError(
-                f"Cannot write {path}: its folder does not exist, or it is a folder."
-            )
         recording = fitted.recording
         unrepeatable = suffix == ".py" and (
             recording.uploaded or not recording.call or not fitted.steps or fitted.cancelled
