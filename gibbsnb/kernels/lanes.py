@@ -11,8 +11,8 @@ import numpy as np
 
 from ..support.types import Array
 from .jit import kernel
+from .widths import SPAN, WIDTH
 
-WIDTH, SPAN = 16, 64  # the numbers in a vector, and the bits in a mask
 _LINE = 64  # bytes that the cache moves at once
 
 

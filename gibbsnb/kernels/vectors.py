@@ -14,7 +14,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16  # as in `lanes`
+from .widths import WIDTH
+
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), WIDTH), ir.VectorType(_INT, WIDTH)
 _LONGS, _FLAGS = ir.VectorType(_LONG, WIDTH // 2), ir.VectorType(ir.IntType(1), WIDTH)

@@ -63,9 +63,10 @@ class Chains:
 
     def sweep(self, model: Model, fields: Array, count: int) -> None:
         """Update every site of every chain `count` times, on all threads."""
+        rows = Rows.of(model)
 
         def share(sweeps: int, start: int, stop: int) -> None:
-            self.sweep_some(slice(start, stop), model, fields[None], sweeps)
+            self.sweep_some(slice(start, stop), model, rows, fields[None], sweeps)
 
         step = max(1, int(STEP_WORK / self.padded.size))
         for sweeps in (min(step, count - done) for done in range(0, count, step)):
@@ -75,15 +76,14 @@ class Chains:
         self,
         which: slice,
         model: Model,
+        rows: Rows,
         fields: Array,
         count: int,
         chances: Array = _NO_SITES,
     ) -> None:
         """`kernels.sampling.driven.sweep_each`, on this thread."""
         chains, states = self.padded[which], self._states[which]
-        driven.sweep_each(
-            model, Rows.of(model), fields, *self._bins, chains, states, count, chances
-        )
+        driven.sweep_each(model, rows, fields, *self._bins, chains, states, count, chances)
 
     def heat(
         self,
@@ -95,7 +95,6 @@ class Chains:
         energies: Array,
     ) -> None:
         """Sweep once per β, as in `kernels.sampling.driven.sweep`. `energies` is [chain, time]."""
-
         rows = Rows.of(model)
 
         def one(k: int) -> None:

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
+from ...kernels.sampling.bins import Rows
 from ...potentials.driven import DrivenPotential
 from ...rasters.raster import build
 from ...rasters.windows import Windows
@@ -170,5 +171,5 @@ class HeatBathEngine(SampledEngine):
         chain = self._chains(np.zeros((1, *fields.shape), np.uint8), rng)
         chances = np.zeros_like(fields)
         chain.sweep(self._model, fields, self._mixing[0])
-        chain.sweep_some(slice(1), self._model, fields[None], sweeps, chances)
+        chain.sweep_some(slice(1), self._model, Rows.of(self._model), fields[None], sweeps, chances)
         return logit((chances / sweeps).clip(1e-7, 1 - 1e-6))

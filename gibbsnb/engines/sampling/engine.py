@@ -185,10 +185,12 @@ class SamplingEngine:
         counting = self._sample_of(self._n_bins, rng)
         if self._ring > 1:
             most = min(_MOST_GROWTH * self._n_bins, _MOST_SITES / len(self._potential.neurons))
-            wanted = min(most, self._n_bins * _BURSTS / max(1, joint_bursts(counting.windows(0))))
+            bursts = joint_bursts(counting.windows(0))
+            wanted = min(most, self._n_bins * _BURSTS / max(1, bursts))
             if wanted > 1.5 * self._n_bins:
                 counting = self._sample_of(int(wanted), rng)
-            warn_of_few_joint_bursts(counting.windows(0), "Raise n_bins, with model.using.")
+            if bursts < _BURSTS:
+                warn_of_few_joint_bursts(counting.windows(0), "Raise n_bins, with model.using.")
         return counting
 
     def _sample_of(self, n_bins: int, rng: np.random.Generator) -> CountingEngine:

@@ -8,14 +8,13 @@ import numpy as np
 from ...kernels.jit import in_threads
 from ...kernels.lanes import WIDTH
 from ...kernels.sampling import bursts, heat_bath
-from ...kernels.sampling.bins import Rows, as_row
+from ...kernels.sampling.bins import SELDOM, Rows, as_row
 from ...kernels.sampling.model import Model
 from ...support.types import Array
 from .layout import Layout
 
-_PATHS_EVERY = (
-    16  # sweeps; whole paths cost five plain sweeps, and help only a cell that bursts alone
-)
+# Whole paths cost five plain sweeps, and help only a cell that bursts alone.
+_PATHS_EVERY = 16  # sweeps
 
 
 class Readings(NamedTuple):
@@ -69,7 +68,7 @@ class Ensemble:
         sums = np.zeros((self.n_groups, (self.layout.spread.shape[0] + WIDTH) * means))
         pictures = np.empty((n_chains, places * snapshots, n_bins, n), np.uint8)
         heights = np.empty((n_chains, places * energies, 3))
-        fields = as_row(np.zeros(n) if reference is None else reference, -100)
+        fields = as_row(np.zeros(n) if reference is None else reference, SELDOM)
         bias = self.bias if bias is None else bias
         rows = Rows.of(model, bias)
         # Whole paths are drawn from products of odds, which huge couplings would overflow.

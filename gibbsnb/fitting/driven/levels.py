@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 from ...engines.driven.chains import Chains, pairwise_model
 from ...engines.sampling.ensemble import starts
 from ...kernels.jit import in_threads
+from ...kernels.sampling.bins import Rows
 from ...support.progress import Progress
 from ...support.types import Array
 from .steps import Gain
@@ -147,12 +148,12 @@ class LevelFit:
         """The spikes that each tile expects, over some more sweeps."""
         n_rows, count = self._tiles.shape[0], self._n_chains
         shares = min(count, 2 if n_rows % 2 else 1)  # fixed, so that threads do not change a sum
-        sums = np.zeros((shares, *odds.shape), np.float32)
+        sums, rows = np.zeros((shares, *odds.shape), np.float32), Rows.of(self._model)
 
         def advance(task: int) -> None:
             row, share = divmod(task, shares)
             which = slice(*(row * count + count * k // shares for k in (share, share + 1)))
-            chains.sweep_some(which, self._model, odds[row, None], sweeps, sums[share, row])
+            chains.sweep_some(which, self._model, rows, odds[row, None], sweeps, sums[share, row])
 
         in_threads(advance, range(n_rows * shares))
         repeats = np.bincount(self._tiles.row_of)[:, None, None] / (count * sweeps)

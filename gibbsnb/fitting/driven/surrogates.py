@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engines.driven.chains import Chains, pairwise_model
 from ...kernels.sampling import strata
+from ...kernels.sampling.bins import Rows
 from ...support.types import Array
 from .pairs import Pairs
 from .tiles import Tiles
@@ -143,7 +144,7 @@ class Redrawing(Surrogate):
 
     def sweep(self, couplings: Array, weights: Array, count: int) -> None:
         model = pairwise_model(self.pairs.matrix(couplings))
-        self.chains.sweep_some(slice(None), model, self.fields(weights), count)
+        self.chains.sweep_some(slice(None), model, Rows.of(model), self.fields(weights), count)
         self.rows, self.neurons = np.divmod(np.flatnonzero(self.spikes.view(bool)), self.pairs.n)
 
 

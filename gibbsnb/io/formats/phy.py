@@ -4,7 +4,6 @@
 curation, and `spike_templates.npy` the sorter's own. `params.py` is searched as text, never run.
 """
 
-import csv
 import re
 from pathlib import Path
 
@@ -46,45 +45,49 @@ def read(file: Opened, options: Options) -> RawSpikes:
     ticks, clusters = (load_npy(path).ravel() for path in files)
     params = folder / "params.py"
     rates = re.findall(_RATE, Text.of(params).data.decode()) if params.is_file() else []
-    found = RawSpikes(
-        by_unit(ticks, clusters), samples_at(float(rates[-1]) if rates else None), files=files
-    )
+    rate = float(rates[-1]) if rates else None
+    found = RawSpikes(by_unit(ticks, clusters), samples_at(rate), files=files)
     if files[0].stem != "spike_times" and (unit_in(files[0].stem) or ticks.dtype.kind == "f"):
-        found.rate = float(rates[-1]) if rates else None
+        found.rate = rate
         found.unit, found.unit_origin = unit_in(files[0].stem), "by the file's name"
     found.taken = [path.name for path in files] + ["params.py"] * bool(rates)
-    _add_properties(found, folder)
-    add_groups(found, folder)
+    tables = {path.name: _of_clusters(path, found) for path in _tables_in(folder)}
+    _add_properties(found, tables)
+    _add_groups(found, tables)
     return found
 
 
-def _add_properties(found: RawSpikes, folder: Path) -> None:
+def _tables_in(folder: Path) -> list[Path]:
     """Phy's own summary, and then the tables that sorters and curators keep current."""
-    for path in sorted(folder.glob("cluster_*.tsv"), key=lambda own: own.stem != "cluster_info"):
-        try:
-            table = read_small_table(path)
-            ids = "cluster_id" if "cluster_id" in table else "id"
-            table = table.set_index(pd.to_numeric(table.pop(ids))).reindex(list(found.times))
-        except (ValueError, KeyError):  # empty, or of no clusters; the spikes do not need it
-            found.left.append(path.name)
-            continue
+    paths = [*folder.glob("cluster_*.tsv"), *folder.glob("cluster_groups.csv")]
+    return sorted(paths, key=lambda path: (path.stem != "cluster_info", path.name))
+
+
+def _of_clusters(path: Path, found: RawSpikes) -> pd.DataFrame:
+    """A row for each cluster. A table that is empty, or not of clusters, has no columns."""
+    try:
+        table = read_small_table(path)
+        ids = pd.to_numeric(table.pop("cluster_id" if "cluster_id" in table else "id"))
+        table = table.set_index(ids)[~ids.duplicated(keep="last").to_numpy()]
+    except (ValueError, KeyError):
+        found.left.append(path.name)
+        table = pd.DataFrame()
+    return table.reindex(list(found.times))
+
+
+def _add_properties(found: RawSpikes, tables: dict[str, pd.DataFrame]) -> None:
+    for table in tables.values():
         for name, own in table.drop(columns=["n_spikes", "fr"], errors="ignore").items():
             found.properties[str(name)] = own.to_dict()
 
 
-def add_groups(found: RawSpikes, folder: Path) -> None:
+def _add_groups(found: RawSpikes, tables: dict[str, pd.DataFrame]) -> None:
     """From the curator's file if there is one, even if it is empty; else from the sorter's."""
     found.quality, found.quality_origin = {}, "the lack of cluster_group.tsv"
-    if (path := next((folder / n for n in _GROUPS if (folder / n).is_file()), None)) is None:
+    if (name := next((name for name in _GROUPS if name in tables), None)) is None:
         return
-    lines = [line for line in Text.of(path).lines() if line.strip()]
-    table = csv.DictReader(lines, delimiter="\t" if lines and "\t" in lines[0] else ",")
-    column = "group" if "group" in (table.fieldnames or ["group"]) else "KSLabel"
-    groups = {
-        (row.get("cluster_id") or row.get("id") or "").strip(): row.get(column) or ""
-        for row in table
-    }
-    found.quality = {cluster: groups.get(str(cluster), "") for cluster in found.times}
-    found.quality_origin = (
-        f"{path.name}{', which has the labels of the sorter' * (column != 'group')}"
-    )
+    table = tables[name]
+    sorters = "group" not in table and "KSLabel" in table
+    groups = table.reindex(columns=["KSLabel" if sorters else "group"]).iloc[:, 0]
+    found.quality = {unit: "" if pd.isna(group) else str(group) for unit, group in groups.items()}
+    found.quality_origin = name + ", which has the labels of the sorter" * sorters

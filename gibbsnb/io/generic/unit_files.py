@@ -75,7 +75,6 @@ def gather_trials(found: RawSpikes) -> None:
     if found.trial_of is None and len(numbers) == len(named) and len(set(numbers)) > 1:
         rows = zip(map(_unit_of, named), numbers, found.times.values(), strict=True)
         _of_trials(found, list(rows), numbers)
-        warn_of_missing_trials(len(found.times), found.n_trials, len(named))
         found.properties, found.quality, found.events = {}, None, {}
         found.taken.append(f"{listing(named, 2)} (trials)")
 
@@ -110,7 +109,7 @@ def _with_trials(
         if len(times) or not several
     ]
     found.format = "a file per trial"
-    return _of_trials(found, rows, numbers)
+    return _of_trials(found, rows, numbers, listed=not several)
 
 
 def _unit_of(name: str) -> Label:
@@ -118,9 +117,9 @@ def _unit_of(name: str) -> Label:
 
 
 def _of_trials(
-    found: RawSpikes, rows: list[tuple[Label, int, Any]], numbers: list[int]
+    found: RawSpikes, rows: list[tuple[Label, int, Any]], numbers: list[int], listed: bool = True
 ) -> RawSpikes:
-    """From the times of each unit in each trial."""
+    """From the times of each unit in each trial. If `listed`, a silent unit has a row too."""
     labels, own, trains = zip(*rows, strict=True)
     units = Coded.of(list(map(str, labels)))
     every = sorted(set(numbers))
@@ -131,6 +130,8 @@ def _of_trials(
     )
     found.n_trials = len(every)
     found.conditions = {"trial": every}
+    if listed:
+        warn_of_missing_trials(len(units.labels), len(every), len(rows))
     if len(every) <= every[-1] - every[0]:
         warn(f"Some trials from {every[0]} to {every[-1]} are missing.")
     return found

@@ -20,6 +20,7 @@ from .model import Model, factor_field
 
 _AT_ONCE = 512  # thresholds
 NEVER = -1e30  # the field of a lane that only pads a row
+SELDOM = -100.0  # the same for h₀, which `temper` divides by β and so must not overflow
 
 
 class Rows(NamedTuple):

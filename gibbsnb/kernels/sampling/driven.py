@@ -47,7 +47,7 @@ def sweep(
     local, room, plain = lanes.zeros(stride), lanes.zeros(stride), lanes.zeros(stride)
     cuts = bins.new_cuts(stride)
     bins.discard(cuts)
-    local[n:], plain[n:] = bins.NEVER, -100
+    local[n:], plain[n:] = bins.NEVER, bins.SELDOM
     bins.copy(spikes, own, n)
     for step in range(len(betas)):
         beta, listed = betas[step], -1
