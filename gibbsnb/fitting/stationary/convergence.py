@@ -25,6 +25,8 @@ STARTS = ("silent", "dense", "data")
 _TOLERANCE = 1.0  # in z: the model errs no more than the data do
 _TOLERANCE_WITH_MEMORY = 1.5  # bursts make the chains themselves noisier
 _CLEAR_PASS, _NOISE_TO_PASS, _NOISE_TO_FAIL = 0.9, 0.6, 0.4  # in tolerances
+_FEWEST_ROUNDS, _PASS_AT_ONCE = 4, 0.25  # only a z under so many tolerances needs fewer readings
+_BURN_IN_TO_PASS = 4  # the burn-in over the part of it that is never read
 _FEWEST_BINS = 25_000  # a shorter recording's chains still need time to mix
 _STEP_WORK = 2e8  # site updates between two chances to interrupt
 
@@ -99,40 +101,74 @@ def judge(
     tolerance: float = 1.0,
     effort: float = 1.0,
 ) -> Verdict:
-    """Run fresh chains from each start, until their own noise is small beside `tolerance`."""
+    """Run fresh chains from each start, until their own noise is small beside `tolerance`.
+
+    Chains that have not settled are further from the data, from silence or from dense activity. So
+    a model may pass on sweeps that belong to the burn-in, but it fails only on those after it.
+    """
     model, schedule = sampler.model(coefficients), sampler.schedule
     chains = np.concatenate([sampler.chains(kind, schedule.n_chains) for kind in STARTS])
     ensemble = Ensemble(sampler.layout, chains, sampler.rng, len(STARTS) * GROUPS)
     sweeps = schedule.every * int(np.clip(_STEP_WORK / ensemble.work / schedule.every, 1, 24))
-    for _ in range(-(-int(effort**0.5 * schedule.burn_in) // sweeps)):
+    burn_in = -(-int(effort**0.5 * schedule.burn_in) // sweeps)
+    for _ in range(unread := -(-burn_in // _BURN_IN_TO_PASS)):
         ensemble.run(model, sweeps, bias=sampler.bias)
         bar.advance(0, "checking")
-    total, rounds = np.zeros((ensemble.n_groups, len(coefficients))), 0
-    weights = np.zeros((ensemble.n_groups, 1))
     bins = effort * schedule.patience * max(sampler.data.count, _FEWEST_BINS)
     most = bins / (schedule.n_chains * sampler.ring * sweeps)
+    early, settled = _Tally(sampler.data), _Tally(sampler.data)
     while True:
-        means, counts = sampler.measure(ensemble, model, sweeps)
-        weight = counts.sum(axis=1, keepdims=True)
-        total, weights, rounds = total + weight * means, weights + weight, rounds + 1
-        z = sampler.data.z(total / weights).reshape(len(STARTS), GROUPS, -1)
-        noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / GROUPS))
-        sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
-        bar.advance(0, f"checking, rms z {sizes.max():.2f}")
-        # z includes the noise, so a model that passes needs less care than one that seems to fail.
-        enough = tolerance * (
-            _NOISE_TO_PASS if sizes.max() <= _CLEAR_PASS * tolerance else _NOISE_TO_FAIL
-        )
-        if rounds >= most or (rounds >= 4 and noise < max(enough, sizes.max() / 8)):
-            break
-    if sampler.bias is not None and _differ(weights.reshape(len(STARTS), GROUPS)):
+        readings = sampler.measure(ensemble, model, sweeps)
+        early.add(*readings)
+        bar.advance(0, f"checking, rms z {early.sizes.max():.2f}")
+        if early.passes(tolerance) and (sampler.bias is None or not early.starts_differ):
+            return early.verdict(coefficients)
+        if unread + early.rounds > burn_in:
+            settled.add(*readings)
+            if settled.rounds >= most or settled.passes(tolerance) or settled.is_sure(tolerance):
+                break
+    if sampler.bias is not None and settled.starts_differ:
         sampler.bias = None  # chains that are stuck in a dense phase would hide under its weights
         return judge(sampler, coefficients, bar, tolerance, effort)
-    means = np.mean(total / weights, axis=0)
-    return Verdict(coefficients, means, dict(zip(STARTS, sizes.tolist(), strict=True)), noise)
+    return settled.verdict(coefficients)
 
 
-def _differ(samples: Array) -> bool:
-    """Whether the means of the rows are further apart than chance allows."""
-    error = np.sqrt(2 * samples.var(axis=1, ddof=1).mean() / samples.shape[1])
-    return bool(np.ptp(samples.mean(axis=1)) > 5 * error)
+class _Tally:
+    """The averages of each group of chains so far, and each start's rms z, as `sizes`."""
+
+    def __init__(self, data: Averages) -> None:
+        self._data, self.rounds = data, 0
+        self._totals = np.zeros((len(STARTS) * GROUPS, len(data.averages)))
+        self._weights = np.zeros((len(STARTS) * GROUPS, 1))
+
+    def add(self, means: Array, counts: Array) -> None:
+        weights = counts.sum(axis=1, keepdims=True)
+        self._totals += weights * means
+        self._weights += weights
+        self.rounds += 1
+        z = self._data.z(self._totals / self._weights).reshape(len(STARTS), GROUPS, -1)
+        self.noise = float(np.sqrt(z.var(axis=1, ddof=1).mean() / GROUPS))
+        self.sizes = np.sqrt(np.square(z.mean(axis=1)).mean(axis=1))
+
+    def passes(self, tolerance: float) -> bool:
+        """z includes the noise, so a model that passes needs less care than one that fails."""
+        worst = self.sizes.max() / tolerance
+        if self.rounds < _FEWEST_ROUNDS:
+            return bool(worst < _PASS_AT_ONCE)
+        return bool(worst <= _CLEAR_PASS and self.noise < _NOISE_TO_PASS * tolerance)
+
+    def is_sure(self, tolerance: float) -> bool:
+        """Whether more sweeps would hardly change z."""
+        enough = max(_NOISE_TO_FAIL * tolerance, self.sizes.max() / 8)
+        return self.rounds >= _FEWEST_ROUNDS and self.noise < enough
+
+    @property
+    def starts_differ(self) -> bool:
+        """Whether the starts' weights under the umbrella are further apart than chance allows."""
+        weights = self._weights.reshape(len(STARTS), GROUPS)
+        error = np.sqrt(2 * weights.var(axis=1, ddof=1).mean() / GROUPS)
+        return bool(np.ptp(weights.mean(axis=1)) > 5 * error)
+
+    def verdict(self, coefficients: Array) -> Verdict:
+        means, z = np.mean(self._totals / self._weights, axis=0), self.sizes.tolist()
+        return Verdict(coefficients, means, dict(zip(STARTS, z, strict=True)), self.noise)
