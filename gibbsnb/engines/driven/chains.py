@@ -22,9 +22,9 @@ def pairwise_model(couplings: Array) -> Model:
     n, earlier = len(couplings), couplings[..., :0:-1].transpose(2, 0, 1)
     dense = np.ascontiguousarray(np.concatenate([earlier, couplings.T]), np.float32)
     none, rows = np.zeros(0, np.int64), np.zeros((0, 2), np.int64)
-    return Model(
-        np.zeros(n), dense, np.zeros(n + 1), np.zeros(0), none, none, none, none, rows, none, rows
-    )
+    no_triplets = np.zeros((0, n)), np.zeros((0, 0), np.int32)
+    no_factors = none, none, none, none, rows, none, rows
+    return Model(np.zeros(n), dense, np.zeros(n + 1), np.zeros(0), *no_triplets, *no_factors)
 
 
 def kernel_model(potential: Potential) -> Model:

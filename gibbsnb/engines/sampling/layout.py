@@ -1,4 +1,4 @@
-"""A list of terms as the sampler's arrays: dense fields, pairs and counts, and factors."""
+"""A list of terms as the sampler's arrays: dense monomials and counts, and factors."""
 
 from collections import defaultdict
 
@@ -13,6 +13,7 @@ from ...support.types import Array
 FORBIDDEN = -1000.0  # stands for −∞, which arithmetic on cached fields cannot hold
 _LARGEST_TABLE = 12  # sites
 _MOST_WITH_BURST_MOVES = 1000  # neurons, past which the moves of `bursts` overflow
+_MOST_SITES, _MOST_ENTRIES = 4096, 2**21  # of the triplets' arrays, past which they are factors
 Group = tuple[int, tuple[int, ...]]  # a target, and its sites
 
 
@@ -31,6 +32,7 @@ class Layout:
         self._cuts = [n, counts_at, counts_at + n + 1]
         places: list[tuple[int, int]] = []
         general: dict[int, Placed] = {}
+        thirds: dict[int, Placed] = {}
         for index, term in enumerate(features.placed):
             sites, dense = term.spikes, ring or min(term.sites, default=n) < n
             plain = dense and not (term.silences or term.counts)
@@ -40,29 +42,38 @@ class Layout:
                 (newer, post), (older, pre) = divmod(sites[0], n), divmod(sites[1], n)
                 places.append((n + ((memory + older - newer) * n + pre) * n + post, index))
                 places.append((n + ((memory - older + newer) * n + post) * n + pre, index))
+            elif plain and len(sites) == 3:
+                thirds[index] = term
             elif dense and not (sites or term.silences) and [len(s) for _, s in term.counts] == [n]:
                 places.append((counts_at + term.counts[0][0], index))
             else:
                 general[index] = term
+        found = _triplets(thirds, n, memory)
+        general |= {} if found else thirds
+        row_of_pair, by_pair = found or (np.zeros((0, 0), np.int32), np.zeros((0, 2), int))
+        n_rows = int(row_of_pair.max(initial=-1)) + 1
         rows = [np.reshape(places, (-1, 2)).astype(int)]
-        multiplicity = np.bincount(rows[0][:, 1], minlength=len(features.placed)).clip(1)
+        multiplicity = np.bincount(
+            np.r_[rows[0], by_pair][:, 1], minlength=len(features.placed)
+        ).clip(1)
         factors, first_entry = [], [0]
         for groups, picks in _factors(general):
             factors.append(groups)
             rows += [np.c_[self._cuts[-1] + first_entry[-1] + own, 0 * own + k] for k, own in picks]
             first_entry.append(first_entry[-1] + _n_entries(groups))
-        every = np.concatenate(rows)
-        shape = (self._cuts[-1] + first_entry[-1], len(features.placed))
+        self._cuts.append(self._cuts[-1] + first_entry[-1])
+        every = np.concatenate([*rows, by_pair + np.array([self._cuts[-1], 0])])
+        shape = (self._cuts[-1] + n_rows * n, len(features.placed))
         self.spread = csr_array((np.ones(len(every)), every.T), shape)
-        # From sums that are laid out so, each term's own. A pair has two places, one from each end.
+        # From sums that are laid out so, each term's own. A monomial has a place for each spike.
         self.gather = csr_array(self.spread.T / multiplicity[:, None])
-        self.counts = slice(*self._cuts[1:])
-        self._lists = np.array(first_entry[:-1], np.int64), *_flattened(factors, n)
+        self.counts = slice(*self._cuts[1:3])
+        self._lists = row_of_pair, np.array(first_entry[:-1], np.int64), *_flattened(factors, n)
         # Whether the moves of `bursts` apply, and whole paths.
         self.has_burst_moves = memory > 0 and n <= _MOST_WITH_BURST_MOVES
-        self.has_paths = self.has_burst_moves and not general and memory <= DEEPEST_PATH
+        self.has_paths = self.has_burst_moves and not (general or thirds) and memory <= DEEPEST_PATH
         # Roughly the cost of a sweep of one bin, in plain site updates.
-        self.cost = n * (1 + 2 * memory) + 2 * len(self._lists[-1])
+        self.cost = n * (1 + 2 * memory) * (3 if found else 1) + 2 * len(self._lists[-1])
 
     def model(self, values: Array) -> Model:
         """The sampler's form of Σ value × term."""
@@ -71,11 +82,26 @@ class Layout:
 
     def parts(self, flat: Array) -> Sums:
         """Views of a flat vector."""
-        a, b, c = self._cuts
-        fields, couplings, by_count, weights = flat[:a], flat[a:b], flat[b:c], flat[c:]
-        return Sums(
-            fields, couplings.reshape(self._width, len(fields), len(fields)), by_count, weights
-        )
+        fields, couplings, by_count, weights, triplets = np.split(flat, self._cuts)
+        n = len(fields)
+        couplings, triplets = couplings.reshape(self._width, n, n), triplets.reshape(-1, n)
+        return Sums(fields, couplings, by_count, weights, triplets)
+
+
+def _triplets(terms: dict[int, Placed], n: int, memory: int) -> tuple[Array, Array] | None:
+    """`Model.row_of_pair`, and each term's three places in `Model.triplets` as (place, term)."""
+    n_sites = (2 * memory + 1) * n
+    if not terms or n_sites > _MOST_SITES:
+        return None
+    own = np.array([term.spikes for term in terms.values()])
+    lags, neurons = np.divmod(np.concatenate([np.roll(own, k, axis=1) for k in range(3)]), n)
+    others = np.sort((memory + lags[:, :1] - lags[:, 1:]) * n + neurons[:, 1:], axis=1)
+    pairs, rows = np.unique(others @ [n_sites, 1], return_inverse=True)
+    if len(pairs) * n > _MOST_ENTRIES:
+        return None
+    table = np.zeros((n_sites, n_sites), np.int32)
+    table.flat[pairs] = 1 + np.arange(len(pairs))
+    return table + table.T, np.c_[(1 + rows) * n + neurons[:, 0], np.tile(list(terms), 3)]
 
 
 def _factors(terms: dict[int, Placed]) -> list[tuple[list[Group], list[tuple[int, Array]]]]:
@@ -99,18 +125,7 @@ def _factors(terms: dict[int, Placed]) -> list[tuple[list[Group], list[tuple[int
 
 
 def _shared_tables(sites: dict[int, frozenset[int]]) -> dict[frozenset[int], list[int]]:
-    """Put each term in a table that has its sites, the largest terms first.
-
-    If most triplets are there, a table takes three runs of three sites, and serves them all.
-    """
-    used = frozenset().union(*sites.values())
-    triplets = sum(len(own) == 3 for own in sites.values())
-    blocks = {site: frozenset(range(site - site % 3, site - site % 3 + 3)) & used for site in used}
-    if triplets > len(used) ** 3 / 30:
-        sites = {
-            index: own.union(*map(blocks.__getitem__, own)) if len(own) == 3 else own
-            for index, own in sites.items()
-        }
+    """Put each term in a table that has its sites, the largest terms first."""
     tables: dict[frozenset[int], list[int]] = {}
     having = defaultdict[int, set[frozenset[int]]](set)
     for index, own in sorted(sites.items(), key=lambda item: -len(item[1])):

@@ -16,7 +16,9 @@ from ...support.types import Array
 from .. import lanes
 from ..jit import inner, kernel
 from ..lanes import SPAN, WIDTH
+from . import triplets
 from .model import Model, factor_field
+from .triplets import Room
 
 _AT_ONCE = 512  # thresholds
 NEVER = -1e30  # the field of a lane that only pads a row
@@ -24,12 +26,13 @@ SELDOM = -100.0  # the same for h₀, which `temper` divides by β and so must n
 
 
 class Rows(NamedTuple):
-    """A `Model`'s fields and pairs in single precision, each row padded to whole vectors."""
+    """A `Model`'s monomials in single precision, each row padded to whole vectors."""
 
     fields: Array
     effects: Array  # [source, D + delay, target], flat: a spike's effect on the field `delay` later
     steps: Array  # [1 + K]: what one more spike adds to the term for a bin's count, K
     depth: int
+    triplets: Array
 
     @classmethod
     def of(cls, model: Model, bias: Array | float = 0.0) -> "Rows":
@@ -38,7 +41,9 @@ class Rows(NamedTuple):
         effects.reshape(n, width, -1)[..., :n] = model.couplings.swapaxes(0, 1)
         steps = np.zeros(n + 2, np.float32)
         steps[1:-1] = np.diff(model.by_count + bias)
-        return cls(as_row(model.fields, NEVER), effects, steps, width // 2)
+        thirds = lanes.zeros(len(model.triplets) * lanes.padded(n)).reshape(-1, lanes.padded(n))
+        thirds[:, :n] = model.triplets
+        return cls(as_row(model.fields, NEVER), effects, steps, width // 2, thirds)
 
 
 def as_row(values: Array, padding: float) -> Array:
@@ -100,14 +105,15 @@ def redraw(
     start: int,
     cuts: Cuts,
     flips: Array,
+    room: Room,
 ) -> tuple[int, int]:
     """Update each site of row t, which has `count` spikes and the fields from `fields[start]` on.
 
     It uses the thresholds that were last taken, and the fields follow the flips. Returns the number
     of sites that it lists in `flips`, and the new count. `live` is as in `factor_field`.
     """
-    if len(model.weights):
-        return _redraw_with_factors(model, rows, spikes, live, t, count, fields, start, cuts, flips)
+    if is_beyond_pairs(model):
+        return _redraw_singly(model, rows, spikes, live, t, count, fields, start, cuts, flips, room)
     stride, n_flips, taken = len(rows.fields), 0, cuts.used[0] - len(rows.fields)
     pitch, within = (2 * rows.depth + 1) * stride, rows.depth * stride
     for first in range(0, stride, SPAN):
@@ -115,12 +121,12 @@ def redraw(
             _firing(spikes, t, first),
             -1 if stride - first >= SPAN else (1 << stride - first) - 1,
         )
-        room = _less(_four(cuts.values, taken + first), _four(fields, start + first), 1.0)
+        slack = _less(_four(cuts.values, taken + first), _four(fields, start + first), 1.0)
         while True:
             if_silent, if_firing = rows.steps[np.uint64(count + 1)], rows.steps[np.uint64(count)]
-            firing = _below(room, if_silent)
+            firing = _below(slack, if_silent)
             if if_firing != if_silent:
-                firing = firing & ~on | _below(room, if_firing) & on
+                firing = firing & ~on | _below(slack, if_firing) & on
             if not (firing ^ on) & ahead:
                 break
             lane = lanes.first((firing ^ on) & ahead)
@@ -128,13 +134,19 @@ def redraw(
             ahead &= -2 << lane
             spikes[np.uint64(t), np.uint64(i)], flips[np.uint64(n_flips)] = 1 - old, i
             count, n_flips = count + 1 - 2 * old, n_flips + 1
-            room = _less(room, _four(rows.effects, i * pitch + within + first), 1 - 2 * old)
+            slack = _less(slack, _four(rows.effects, i * pitch + within + first), 1 - 2 * old)
             add(fields, start, rows.effects, i * pitch + within, stride, 1 - 2 * old)
     return n_flips, count
 
 
-@kernel
-def _redraw_with_factors(
+@inner
+def is_beyond_pairs(model: Model) -> bool:
+    """Whether it has triplets or factors, whose fields depend on more than one spike each."""
+    return len(model.weights) + len(model.triplets) > 0
+
+
+@inner
+def _redraw_singly(
     model: Model,
     rows: Rows,
     spikes: Array,
@@ -145,22 +157,36 @@ def _redraw_with_factors(
     start: int,
     cuts: Cuts,
     flips: Array,
+    room: Room,
 ) -> tuple[int, int]:
-    """One site at a time, since a factor's field must be summed when its site's turn comes."""
-    stride, n_flips = len(rows.fields), 0
+    """One site at a time, since a factor's field must be summed when its site's turn comes.
+
+    The triplets' fields are taken off the thresholds, so `fields` goes on holding pairs alone.
+    """
+    stride, n_flips, taken = len(rows.fields), 0, cuts.used[0] - len(rows.fields)
+    if len(rows.triplets):
+        _lower(cuts, taken, rows, room, triplets.pick(model, spikes, t, room), 1)
     for i in range(len(model.fields)):
-        old: Any = np.int64(spikes[t, i])
-        field = (
-            fields[start + i]
-            + rows.steps[count + 1 - old]
-            + factor_field(model, spikes, live, t, i)
-        )
-        if (cuts.values[cuts.used[0] - stride + i] < field) != old:
+        old: Any = np.int64(spikes[np.uint64(t), i])
+        field = fields[np.uint64(start + i)] + rows.steps[np.uint64(count + 1 - old)]
+        if len(model.weights):
+            field += factor_field(model, spikes, live, t, i)
+        if (cuts.values[np.uint64(taken + i)] < field) != old:
             spikes[t, i], flips[n_flips] = 1 - old, i
             count, n_flips = count + 1 - 2 * old, n_flips + 1
             own = (i * (2 * rows.depth + 1) + rows.depth) * stride
             add(fields, start, rows.effects, own, stride, 1 - 2 * old)
+            if len(rows.triplets):
+                picked = triplets.pick_with(model, spikes, t, i, room)
+                _lower(cuts, taken, rows, room, picked, 1 - 2 * old)
     return n_flips, count
+
+
+@inner
+def _lower(cuts: Cuts, taken: int, rows: Rows, room: Room, picked: int, sign: int) -> None:
+    for place in range(0, len(rows.fields) if picked else 0, WIDTH):
+        gain = triplets.field(rows.triplets, room, picked, place) * lanes.full(sign)
+        lanes.store(cuts.values, taken + place, lanes.load(cuts.values, taken + place) - gain)
 
 
 @inner

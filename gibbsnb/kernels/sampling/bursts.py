@@ -20,7 +20,7 @@ from ...support.types import Array
 from .. import lanes
 from ..jit import inner, kernel
 from ..lanes import WIDTH
-from . import bins
+from . import bins, triplets
 from .bins import Rows
 from .draws import advance, uniform
 from .model import Model, factor_energy
@@ -47,9 +47,10 @@ class _Draft(NamedTuple):
     guess: Array  # its field from within the bin, as a proposal takes it to be
     cuts: bins.Cuts
     fired: Array
-    window: Array  # [2D + 1, neuron]: the bin between its neighbours, in order, for the factors
+    window: Array  # [2D + 1, neuron]: the bin between its neighbours, for terms beyond pairs
     silence: Array  # D + 1 silent rows
     everywhere: Array  # empty, which stands for every row being a bin
+    room: triplets.Room
 
 
 def schedule(seen: Array) -> Array:
@@ -90,6 +91,7 @@ def update(
         np.zeros((width, stride), np.uint8),
         np.zeros((rows.depth + 1, stride), np.uint8),
         np.empty(0, np.bool_),
+        triplets.new_room(model),
     )
     order = np.empty(n_bins, np.int64)
     for chain in range(len(chains)):
@@ -179,11 +181,11 @@ def _surround(ring: _Ring, first: int, skipped: int, draft: _Draft) -> None:
 @inner
 def _lay_out(ring: _Ring, draft: _Draft, gap: int) -> None:
     """Put the rows about a place into the window, with a gap of 0 or 1 rows between the sides."""
-    depth = draft.near.shape[1]
+    depth, stride = draft.near.shape[1], len(draft.outer)
     for step in range(depth):
-        for i in range(ring.spikes.shape[1]):
-            draft.window[depth - 1 - step, i] = ring.spikes[draft.near[0, step], i]
-            draft.window[depth + gap + step, i] = ring.spikes[draft.near[1, step], i]
+        for side, place in ((0, depth - 1 - step), (1, depth + gap + step)):
+            row = draft.near[side, step]
+            bins.copy(ring.spikes[row : row + 1], draft.window[place : place + 1], stride)
 
 
 @inner
@@ -193,7 +195,7 @@ def _redraw(model: Model, rows: Rows, ring: _Ring, row: int, draft: _Draft, stat
     state, _ = bins.take(draft.cuts, state, stride)
     _surround(ring, ring.before[row], row, draft)
     bins.add(draft.outer, 0, ring.effects, row * pitch + rows.depth * stride, stride, 1)
-    if len(model.weights):
+    if bins.is_beyond_pairs(model):
         spikes, t = draft.window, rows.depth
         _lay_out(ring, draft, 1)
         bins.copy(ring.spikes[row : row + 1], spikes[t : t + 1], stride)
@@ -208,6 +210,7 @@ def _redraw(model: Model, rows: Rows, ring: _Ring, row: int, draft: _Draft, stat
         0,
         draft.cuts,
         draft.fired,
+        draft.room,
     )
     for k in range(n_flips):
         i = np.uint64(draft.fired[k])
@@ -281,10 +284,9 @@ def _exchange(model: Model, rows: Rows, ring: _Ring, first: int, draft: _Draft, 
             misfit += lanes.where(lanes.nonzero(ring.spikes, moved * stride + place), own, 0.0)
         gain += lanes.total(misfit)
     gain += model.by_count[count] - model.by_count[0]
-    if len(model.weights):
-        gain += _factor_gain(
-            model, ring, draft, count if growing else bins.listed(ring.spikes, moved, fired)
-        )
+    if bins.is_beyond_pairs(model):
+        listed = count if growing else bins.listed(ring.spikes, moved, fired)
+        gain += _higher_gain(model, rows, ring, draft, listed)
     state, bits = advance(state)
     if math.log(uniform(bits)) < (gain if growing else -gain):
         before, after = ring.before[moved], ring.after[moved]
@@ -337,8 +339,8 @@ def _propose(ring: _Ring, shift: float, draft: _Draft) -> float:
 
 
 @inner
-def _factor_gain(model: Model, ring: _Ring, draft: _Draft, count: int) -> float:
-    """What the factors gain if the draft's spikes come in, and a silent window goes."""
+def _higher_gain(model: Model, rows: Rows, ring: _Ring, draft: _Draft, count: int) -> float:
+    """What the terms beyond pairs gain if the draft's spikes come in, and a silent window goes."""
     depth = draft.near.shape[1]
     gain = -factor_energy(model, draft.silence, depth)
     for gap in range(2):
@@ -346,5 +348,6 @@ def _factor_gain(model: Model, ring: _Ring, draft: _Draft, count: int) -> float:
         if gap:
             _put(draft.window, depth, draft.fired, count)
         for end in range(depth, 2 * depth + gap):
-            gain += (2 * gap - 1) * factor_energy(model, draft.window, end)
+            energy = triplets.energy(model, rows.triplets, draft.window, end, draft.room)
+            gain += (2 * gap - 1) * (energy + factor_energy(model, draft.window, end))
     return gain

@@ -7,6 +7,7 @@ import numpy as np
 from ...support.types import Array
 from ..jit import inner, kernel, vectorised
 from ..special import small_exp
+from . import triplets
 from .model import Model, Sums, entries
 
 
@@ -14,13 +15,15 @@ from .model import Model, Sums, entries
 def pseudo_likelihood(
     model: Model, spikes: Array, bins: Array, repeats: Array, sums: Sums
 ) -> float:
-    """Σ log P(site | all others) over some bins of one train. Its gradient is added to `sums`."""
+    """Σ log P(site | all others) over distinct bins of a train. Its gradient is added to `sums`."""
     n_bins, n = spikes.shape
     local, counts = np.empty((n_bins, n)), np.empty(n_bins, np.int64)
     chances, fired, total = np.empty(n), np.empty(n, np.int64), 0.0
+    room = triplets.new_room(model)
     _load(model, spikes, local, counts)
     for index in range(len(bins)):
         t, product, logs = bins[index], 1.0, 0.0
+        picked = _add_triplets(model, spikes, local, t, room)
         _conditionals(model, spikes, local, counts, t, chances)
         for i in range(n):
             product *= max(chances[i] if spikes[t, i] else 1 - chances[i], 1e-18)
@@ -29,6 +32,9 @@ def pseudo_likelihood(
             chances[i] = repeats[index] * (spikes[t, i] - chances[i])
         total += repeats[index] * (logs + math.log(product))
         _tally(spikes, t, chances, fired, sums)
+        for k in range(picked):
+            for i in range(n):
+                sums.triplets[room.picked[k], i] += chances[i]
         gained = lost = 0.0
         for i in range(n):
             lost += chances[i] * spikes[t, i]
@@ -46,8 +52,10 @@ def site_fields(model: Model, spikes: Array) -> Array:
     """For every site of one train, the log-odds of a spike there given all the others."""
     n_bins, n = spikes.shape
     local, counts = np.empty((n_bins, n)), np.empty(n_bins, np.int64)
+    room = triplets.new_room(model)
     _load(model, spikes, local, counts)
     for t in range(n_bins):
+        _add_triplets(model, spikes, local, t, room)
         for i in range(n):
             others = counts[t] - spikes[t, i]
             local[t, i] += model.by_count[others + 1] - model.by_count[others]
@@ -77,6 +85,24 @@ def _load(model: Model, spikes: Array, local: Array, counts: Array) -> None:
             if spikes[t, i]:
                 counts[t] += 1
                 _spread(model.couplings, local, t, i, 1.0)
+
+
+@inner
+def _add_triplets(model: Model, spikes: Array, local: Array, t: int, room: triplets.Room) -> int:
+    """Add their fields to bin t's, and count the rows that `room` then lists."""
+    if not len(model.triplets):
+        return 0
+    (n_bins, n), width, count = spikes.shape, len(model.couplings), 0
+    for step in range(width):
+        row = (t + step - width // 2) % n_bins
+        for i in range(n):
+            if spikes[row, i]:
+                room.sites[count], count = step * n + i, count + 1
+    picked = triplets.pick_among(model, room, 0, count)
+    for k in range(picked):
+        for i in range(n):
+            local[t, i] += model.triplets[room.picked[k], i]
+    return picked
 
 
 @inner

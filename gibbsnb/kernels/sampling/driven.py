@@ -13,7 +13,7 @@ from ...support.types import Array
 from .. import lanes
 from ..jit import inner, kernel
 from ..lanes import WIDTH
-from . import bins
+from . import bins, triplets
 from .bins import Rows
 from .model import Model, factor_energy, factor_field
 
@@ -45,7 +45,7 @@ def sweep(
     own, flips = np.zeros((len(spikes), stride), np.uint8), np.empty(n, np.int64)
     fired, n_fired = np.empty((width, n), np.int64), np.zeros(width, np.int64)
     local, room, plain = lanes.zeros(stride), lanes.zeros(stride), lanes.zeros(stride)
-    cuts = bins.new_cuts(stride)
+    cuts, near = bins.new_cuts(stride), triplets.new_room(model)
     bins.discard(cuts)
     local[n:], plain[n:] = bins.NEVER, bins.SELDOM
     bins.copy(spikes, own, n)
@@ -64,16 +64,21 @@ def sweep(
             bins.temper(cuts, start, beta, plain)
             _gather(packed, row, fired, n_fired, local)
             n_flips, count = bins.redraw(
-                model, packed, own, live, row, n_fired[slot], local, 0, cuts, flips
+                model, packed, own, live, row, n_fired[slot], local, 0, cuts, flips, near
             )
             if n_flips:
                 n_fired[slot] = bins.listed(own, row, fired[slot])
             if chances.size:
+                picked = triplets.pick(model, own, row, near) if len(packed.triplets) else 0
+                for place in range(0, stride if picked else 0, WIDTH):
+                    more = triplets.field(packed.triplets, near, picked, place)
+                    lanes.store(local, place, lanes.load(local, place) + more)
                 _add_chances(model, packed, own, live, row, count, local, room, chances[column])
             if energies.size:
                 energy = model.by_count[count] + _pair_energy(model.couplings, row, fired, n_fired)
                 for i in fired[slot, :count]:
                     energy += fields[column, i] - reference[t, i]
+                energy += triplets.energy(model, packed.triplets, own, row, near)
                 energies[t] += shares[step] * (energy + factor_energy(model, own, row))
     bins.copy(own, spikes, n)
     return state

@@ -17,7 +17,7 @@ from .. import lanes
 from ..jit import inner, kernel, vectorised
 from ..lanes import WIDTH
 from ..special import small_exp
-from . import bins
+from . import bins, triplets
 from .bins import Rows
 from .draws import advance, uniform
 from .model import Model, entry, factor_energy
@@ -36,6 +36,7 @@ class _Ring(NamedTuple):
     chances: Array  # [time, neuron], flat
     flips: Array
     everywhere: Array  # empty, which stands for every row being a bin
+    room: triplets.Room
 
 
 @kernel
@@ -73,6 +74,7 @@ def run(
         lanes.zeros(n_bins * stride if len(sums) else 0),
         np.empty(n, np.int64),
         np.empty(0, np.bool_),
+        triplets.new_room(model),
     )
     odds = np.empty(n_bins * paths)
     filtered = np.empty(((n_bins + 2) * paths, 1 << len(model.couplings) // 2 * paths))
@@ -92,11 +94,12 @@ def run(
             if (step + 1) % every:
                 continue
             if len(sums):
-                _measure(model, ring, math.exp(-bias[ring.counts[0]]) if n_bins == 1 else 1.0, sums)
+                weight = math.exp(-bias[ring.counts[0]]) if n_bins == 1 else 1.0
+                _measure(model, rows, ring, weight, sums)
             if snapshots.size:
                 bins.copy(ring.spikes, snapshots[chain, step // every], n)
             if energies.size:
-                _energy(model, ring, reference, energies[chain, step // every])
+                _energy(model, rows, ring, reference, energies[chain, step // every])
         bins.copy(ring.spikes, chains[chain], n)
         states[chain] = state
 
@@ -119,6 +122,7 @@ def _sweep(model: Model, rows: Rows, ring: _Ring, state: int, beta: float, refer
             t * stride,
             ring.cuts,
             ring.flips,
+            ring.room,
         )
         for k in range(n_flips if rows.depth else 0):
             i = ring.flips[k]
@@ -137,7 +141,7 @@ def _redraw_paths(
     odds: Array,
     filtered: Array,
 ) -> int:
-    """Redraw each neuron's whole path given the others, if there are no factors.
+    """Redraw each neuron's whole path given the others, if no term is beyond pairs.
 
     A burst then comes or goes at once. D bins stay as they are, which cuts the ring open. Weights
     over the neuron's last D spikes, newest in bit 0, are filtered forwards, and spikes are drawn
@@ -216,25 +220,31 @@ def _load(rows: Rows, ring: _Ring) -> None:
 
 
 @inner
-def _measure(model: Model, ring: _Ring, weight: float, sums: Array) -> None:
-    """Add each site's chance to the fields' sums, and to the couplings' of each spike within reach.
+def _measure(model: Model, rows: Rows, ring: _Ring, weight: float, sums: Array) -> None:
+    """Add each site's chance to the fields' sums, and to those of each spike and pair in reach.
 
     A chance is the probability given everything else. A row's padding adds 0 to the next row.
     """
     (n_bins, stride), (width, n, _) = ring.spikes.shape, model.couplings.shape
     by_count, counts_at = model.by_count, n + model.couplings.size
+    triplets_at = counts_at + n + 1 + len(model.weights)
     for t in range(n_bins):
         count = ring.counts[t]
         if_silent = by_count[min(count + 1, n)] - by_count[count]
         if_firing = by_count[count] - by_count[max(count - 1, 0)]
-        for place in range(t * stride, (t + 1) * stride, WIDTH):
-            on = lanes.nonzero(ring.spikes, place)
+        picked = triplets.pick(model, ring.spikes, t, ring.room) if len(rows.triplets) else 0
+        for place in range(0, stride, WIDTH):
+            on = lanes.nonzero(ring.spikes, t * stride + place)
             chance = bins.chance(
-                lanes.load(ring.local, place) + lanes.where(on, if_firing, if_silent)
+                lanes.load(ring.local, t * stride + place)
+                + lanes.where(on, if_firing, if_silent)
+                + triplets.field(rows.triplets, ring.room, picked, place)
             )
             if len(model.weights):  # a factor's field is too dear to compute twice
                 chance = lanes.where(on, 1.0, 0.0)
-            lanes.store(ring.chances, place, chance)
+            lanes.store(ring.chances, t * stride + place, chance)
+            for k in range(picked):
+                lanes.tally(sums, triplets_at + ring.room.picked[k] * n + place, chance, weight)
         sums[counts_at + count] += weight
         for factor in range(len(model.first_entry)):
             sums[counts_at + n + 1 + entry(model, ring.spikes, factor, t)] += weight
@@ -255,10 +265,11 @@ def _measure(model: Model, ring: _Ring, weight: float, sums: Array) -> None:
 
 
 @inner
-def _energy(model: Model, ring: _Ring, reference: Array, out: Array) -> None:
+def _energy(model: Model, rows: Rows, ring: _Ring, reference: Array, out: Array) -> None:
     energy = plain = total = 0.0
     for t in range(len(ring.spikes)):
         energy += model.by_count[ring.counts[t]] + factor_energy(model, ring.spikes, t)
+        energy += triplets.energy(model, rows.triplets, ring.spikes, t, ring.room)
         total += ring.counts[t]
         for k in range(bins.listed(ring.spikes, t, ring.flips)):
             i = ring.flips[k]

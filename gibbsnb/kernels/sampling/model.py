@@ -1,4 +1,4 @@
-"""A sparse potential as the arrays that every sampler reads, and its terms beyond pairs."""
+"""A sparse potential as the arrays that every sampler reads, and its factors."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ TABLE = -1
 
 
 class Model(NamedTuple):
-    """Fields, pairs and whole-population counts in dense arrays, and other terms as factors.
+    """Fields, pairs, triplets and population counts in dense arrays, and other terms as factors.
 
     A factor picks one of its entries in `weights`. A small one is a table, indexed by the spikes at
     its sites. A large one has two entries, and picks the second if, in each of its groups of sites,
@@ -22,6 +22,8 @@ class Model(NamedTuple):
     couplings: Array  # [D + delay, source, target]: a spike's effect on the field `delay` later
     by_count: Array  # [K]
     weights: Array  # [entry]
+    triplets: Array  # [row, target]: what a pair of spikes adds to each field; see `triplets`
+    row_of_pair: Array  # [site, site], and 0 for a pair that is in no triplet
     first_entry: Array  # [factor]
     first_group: Array  # [factor + 1]
     targets: Array  # [group], and TABLE for the one group of a table
@@ -38,6 +40,7 @@ class Sums(NamedTuple):
     couplings: Array
     by_count: Array
     weights: Array
+    triplets: Array
 
 
 @inner
