@@ -14,7 +14,7 @@ from ..fitting.driven.tiles import Tiles
 from ..fitting.driven.uncoupled import fit_uncoupled
 from ..fitting.driven.window import with_window
 from ..rasters.design import Design
-from ..rasters.findings import sorting
+from ..rasters.findings import sorting, stationarity
 from ..rasters.findings.finding import Finding, named
 from ..rasters.raster import as_raster, neurons_of
 from ..rasters.timeline import Timeline
@@ -109,7 +109,7 @@ def diagnose(
         if not any(map(len, spikes.values())):
             raise ValueError("There is nothing to diagnose: no unit has a spike.")
         artefacts, raster = sorting_artefacts([*spikes.values()], tuple(spikes)), None
-    found, checked = artefacts or [], ["silence", "absent", "drift"]
+    found, checked = artefacts or [], ["silence", "absent"]
     checked[:0] = [] if artefacts is None else sorting.KINDS[1:]
     raster = _binned(spikes) if raster is None else raster
     design = None if drive is None else with_window(_design(drive, raster, binned), raster, 1)
@@ -120,6 +120,7 @@ def diagnose(
     if any(finding.kind == "locked" for finding in found):  # which would be the first mode
         design = _with_repeats(design, raster)
     shared = _shared(raster, design)
+    checked += ["drift"] * (raster[..., 0].size >= stationarity.FEWEST_FOR_DRIFT)
     checked += ["locked"] * (raster.sizes.get("trial", 1) > 1) + ["shared"] * (shared is not None)
     return _table(found + (shared or []), neurons_of(raster), checked)
 

@@ -28,6 +28,9 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-delay", type=float, default=0.02, metavar="SECONDS", help="to a peak (default: 0.02)"
     )
+    add(
+        "--burst-gap", type=float, metavar="SECONDS", help="keep only the first spike of each burst"
+    )
     add("--all", action="store_true", help="write every pair, not only connections and artefacts")
     add("--seed", type=int, default=0, help="for the sample of pairs that weighs the backgrounds")
     add("--output", type=Path, metavar="FILE.csv", help="the table (default: NAME-connections.csv)")
@@ -57,6 +60,7 @@ def run(options: argparse.Namespace) -> int:
         spikes,
         options.fdr,
         max_delay=options.max_delay,
+        burst_gap=options.burst_gap,
         neurons=inputs.chosen(tuple(spikes), options),
         seed=options.seed,
         **span,

@@ -72,7 +72,9 @@ def run(options: argparse.Namespace) -> int:
     fdr = checks.false_discovery_rate(0.05 if options.fdr is None else options.fdr)
     earlier = _earlier_fit(options, targets)
     if options.no_fields and (options.figure or not options.drive):
-        raise ValueError("--no-fields goes with --drive, and without --figure, which shows them.")
+        raise ValueError(
+            "--no-fields needs --drive, and cannot go with --figure, since the figure needs fields."
+        )
     data, memory = _read(options), options.memory
     if isinstance(data, SpikeTimes):
         outputs.protect_sources(targets, data)

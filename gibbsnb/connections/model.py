@@ -25,7 +25,7 @@ _PROMISING = 3  # the Bayes factor at which a synapse is measured with care
 ROW = np.dtype(
     [(name, "f4") for name in ("none", "exciting", "inhibiting", "narrow", "bump_area")]
     + [(name, "f4") for name in ("area", "area_stderr", "usual_stderr")]
-    + [("shape", "i2"), ("artefact", "i1")]
+    + [("shape", "i2"), ("artefact", "i1"), ("weakening", "?")]
 )
 
 
@@ -91,7 +91,7 @@ class PeakModel:
         for posts in np.array_split(others, -(-n // _TARGETS_AT_A_TIME)):
             weighed = self._weigh(pre, posts, counted.rows(posts), bank)
             rows[posts] = self._summary(pre, weighed, bank)
-        rows["artefact"] = counted.artefacts
+        rows["artefact"], rows["weakening"] = counted.artefacts, self.pairs.weakening(pre)
         return rows
 
     def _summary(self, pre: int, weighed: _Weighed, bank: Bank) -> Array:

@@ -74,16 +74,28 @@ def observe(
         own = known.get(labels[int(np.argmax(groups == group))])
         stretches.append(allowed if own is None else _overlaps(allowed, _nudged(common([own]))))
     trains = [_within(source[name], stretches[k]) for name, k in zip(labels, groups, strict=True)]
-    if not any(map(len, trains)) and any(len(source[label]) for label in labels):
-        first, last = (f(source[k][end] for k in labels if len(source[k])) for f, end in _EXTREMES)
-        raise ValueError(
-            f"No spike lies in the time asked for: the spikes run from {first:g} to {last:g} s. "
-            "Check trials, t_start and t_stop, which are in seconds."
-        )
+    if ends := [time for label in labels for time in (*source[label][:1], *source[label][-1:])]:
+        _check_overlap(min(ends), max(ends), rows, any(map(len, trains)))
     return Observed(labels, trains, groups, stretches, rows, conditions)
 
 
-_EXTREMES = (min, 0), (max, -1)
+def _check_overlap(first: float, last: float, trials: Array | None, any_kept: bool) -> None:
+    """The time asked for should be time in which there are spikes."""
+    run = f"the spikes run from {first:g} to {last:g} s"
+    if not any_kept:
+        raise ValueError(
+            f"No spike lies in the time asked for: {run}. "
+            "Check trials, t_start and t_stop, which are in seconds."
+        )
+    if trials is None:
+        return
+    if (outside := np.sum((trials[:, 0] > last) | (trials[:, 1] < first))) > max(
+        2, len(trials) / 2
+    ):
+        warn(
+            f"{outside:,} of {len(trials):,} trials lie outside the recording: {run}. "
+            "Check that the trials are in seconds, and on the spikes' clock."
+        )
 
 
 def _trials(

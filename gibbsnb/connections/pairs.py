@@ -8,6 +8,7 @@ from ..rasters.findings.sorting import Centres, kind_of
 from ..rasters.ticks import COARSEST_TICK, Ticks
 from ..spikes.grids import merged, ticks_of_times
 from ..support.types import Array
+from .bursts import weakening
 from .counting import require_few_pairs
 from .observed import Observed
 
@@ -45,9 +46,10 @@ class PairCounter:
             raise ValueError(
                 f"The spike times lie on a grid of {1000 * ticks.width:.3g} ms, which is too "
                 "coarse to show a synapse: that needs 2 ms or finer. Use the sorter's own times, "
-                "check the time unit, or fit couplings to the bins with gb.fit."
+                "check time_unit and sampling_rate, or fit couplings to the bins with gb.fit."
             )
         self._ticks = ticks._replace(seen=observed.seen(times, neurons))
+        self._max_delay = max_delay
         self._joined = max(1, round(_BIN / ticks.width))
         half = int((max_delay + _MARGIN) / ticks.width / self._joined + 1e-6)
         self._reach = (half + 1) * self._joined
@@ -71,6 +73,10 @@ class PairCounter:
             locked = locked * (counts.sum(axis=1) / locked.sum(axis=1).clip(1))[:, None]
         spoilt = np.maximum(1000 * holes, shares > 0)
         return Counted(counts, locked, kind_of(shares, holes), spoilt + _BLUR * (spoilt > 0))
+
+    def weakening(self, pre: int) -> Array:
+        """For each target, whether what `pre` transmits to it falls within a burst."""
+        return weakening(self._ticks, pre, self._max_delay)
 
     def autocorrelograms(self) -> Array:
         """For each unit, how many more spikes lie in each bin around one of its own.

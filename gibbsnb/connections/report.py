@@ -6,6 +6,12 @@ import xarray as xr
 
 from ..support.types import Label
 
+_REASONS = {
+    "chain": "a chain",
+    "hidden chain": "a likely hidden chain",
+    "echo": "an echo of bursts",
+}
+
 
 def headline(links: xr.Dataset) -> str:
     """The answer in a sentence."""
@@ -34,6 +40,8 @@ def verdict(link: xr.Dataset, separator: str = " ") -> str:
         )
     elif kind := link["artefact"].item():
         found = f"a sorting artefact ({kind})"
+    elif reason := link["set_aside"].item():
+        found = f"a peak, set aside as {_REASONS[reason]}"
     elif link["detectable"] >= 1:
         found = "too few spikes to tell"
     else:

@@ -8,33 +8,33 @@ import xarray as xr
 
 from ..kernels.jit import one_blas_pool
 from ..rasters.findings.finding import named
-from ..rasters.findings.sorting import KINDS
+from ..rasters.findings.sorting import COPIED, KINDS
 from ..spikes.objects.choice import as_spike_times
 from ..support import checks, memory
 from ..support.clock import duration
 from ..support.executors import as_executor, on_workers
 from ..support.labelled import dataset, variable
-from ..support.messages import listing, warn
+from ..support.messages import warn
 from ..support.progress import Progress
 from ..support.types import Array, Label, Seed
-from . import paths, population
+from . import cautions, paths, population
+from .bursts import first_spikes
 from .counting import name_the_pair, require_few_units
 from .model import PeakModel
 from .observed import Observed, observe
 from .pairs import PairCounter
 from .shapes import Shapes
 
-_MOST_UNITS, _DELAYS = 5000, (0.002, 0.05)
+_MOST_UNITS, _DELAYS, _LONGEST_GAP = 5000, (0.002, 0.05), 0.1
 _MOST_TASKS = 32  # on an executor, since each may be sent all the spikes
-_BYTES = 250, 50  # for each pair, and for each spike
+_BYTES = 300, 50  # for each pair, and for each spike
 _OFTEN_HIDDEN = 0.2  # the share of like peaks from hidden chains at which a pair is doubted
-_TOO_INDIRECT = 0.04  # of the peaks, beyond the stated rate
 _ECHO = 0.5  # the least doubt of a peak that may be one
 _FEW_PEAKS = 10  # that are counted as direct, so that one or two raise no alarm
 _SEARCH, _POWER = 100, 0.84  # the odds that trying many shapes costs; and the score of 80%
 _TOO_EARLY, _AFTER_DEAD_TIME = 0.9, 1.6  # milliseconds, for a peak with no width
 _FINE_BINS, _CLEAR = 0.7e-3, 100  # seconds, to show that it has none; and its Bayes factor
-_STRONG = 0.3  # a transmission that few real synapses reach
+_REASONS = "", "chain", "hidden chain", "echo"
 _VARIABLES = {
     "significant": ("connection at the stated false discovery rate", "1"),
     "q": ("least false discovery rate at which it is significant", "1"),
@@ -43,6 +43,7 @@ _VARIABLES = {
     "delay": ("delay to the peak", "s"),
     "detectable": ("least transmission that would have shown", "spikes/spike"),
     "artefact": ("sorting artefact", "1"),
+    "set_aside": ("why a peak was not taken for a synapse", "1"),
     "rise": ("standard deviation of the peak's rise", "s"),
     "decay": ("time constant of the peak's decay", "s"),
     "plateau": ("how long a trough stays at its depth", "s"),
@@ -55,6 +56,7 @@ def connections(
     fdr: float = 0.01,
     *,
     max_delay: float = 0.02,
+    burst_gap: float | None = None,
     neurons: Iterable[Label] | None = None,
     trials: Any = None,
     t_start: float | None = None,
@@ -81,13 +83,17 @@ def connections(
     fdr
         The false discovery rate: the share of the connections that may be chance.
     max_delay
-        The longest delay to a peak, from 0.002 to 0.05 s. A peak just past it may be found
-        by its edge.
+        The longest delay to a peak, from 0.002 to 0.05 s. A broad peak that starts
+        before it may be found although its top comes later.
+    burst_gap
+        In seconds, such as 0.015. A spike that follows another of its unit sooner is left out, so
+        each burst counts as its first spike. That finds synapses which weaken within a burst.
     neurons, t_start, t_stop, time_unit, sampling_rate, columns, groups
         As in `bin_spikes`.
     trials
         As in `bin_spikes`, except that each keeps its own length. What the other trials of the
-        same condition predict is taken out of each correlogram.
+        same condition predict is taken out of each correlogram. Trials are aligned on their
+        starts, which must therefore lie at a fixed time from the stimulus.
     seed
         For the sample of pairs that weighs the backgrounds. By default the same data always give
         the same result.
@@ -111,6 +117,9 @@ def connections(
                          It is 1 where there are too few spikes to show any.
         ``artefact``     "duplicate", "split" or "shadow", as in `diagnose`, or "". A pair that
                          has one is never significant.
+        ``set_aside``    Why a peak is not significant: a "chain" through recorded units explains
+                         it, a "hidden chain" is likely to, or it may be an "echo" of the opposite
+                         synapse. Otherwise "".
         ``n_spikes``     The spikes of `pre` while `post` was observed.
         ================ =========================================================================
 
@@ -136,22 +145,30 @@ def connections(
         raise ValueError(
             f"max_delay must be from {_DELAYS[0]} to {_DELAYS[1]} seconds, got {longest:g}."
         )
+    gap = checks.optional(duration, "burst_gap", burst_gap)
+    if gap is not None and gap > _LONGEST_GAP:
+        raise ValueError(f"burst_gap must be at most {_LONGEST_GAP} seconds, got {gap:g}.")
     as_executor(executor)
     rng = np.random.default_rng(0 if seed is None else seed)
     source = as_spike_times(spikes, time_unit, sampling_rate, columns, groups)
     observed = _checked(observe(source, neurons, t_start, t_stop, trials))
+    cautions.of_the_trains(observed)
+    if gap is not None:
+        observed = observed._replace(trains=[t[first_spikes(t, gap)] for t in observed.trains])
     with one_blas_pool(threaded=False):
         model = PeakModel(PairCounter(observed, longest), longest)
         rows = _describe_all(model, rng, executor, progress)
-    needles = _needles(rows, model.shapes) & (model.pairs.width < _FINE_BINS)
-    rows["artefact"][needles] = KINDS.index("duplicate")
+    needles = _needles(rows, model.shapes, model.pairs.n_spikes) & (model.pairs.width < _FINE_BINS)
+    rows["artefact"][needles | needles.T] = KINDS.index("duplicate")
     values, indirect = _decide(rows, model.shapes, model.pairs.n_spikes, rate)
-    _warn_of_limits(values, observed.labels, indirect, rate)
+    cautions.of_the_result(values, rows["weakening"], observed.labels, indirect, rate)
+    if observed.trials is None and source.trials is not None and len(source.trials) > 1:
+        cautions.of_the_trials(values, observed, source.trials[np.argsort(source.trials[:, 0])])
     axes = {"post": observed.labels, "pre": observed.labels}
     parts = [variable(name, *words, values[name], axes) for name, words in _VARIABLES.items()]
     attrs = {"fdr": rate, "max_delay": longest, "bin_width": model.pairs.width}
     result = dataset("connections", "connections", parts, method="empirical", **attrs)
-    result.attrs["indirect"] = indirect
+    result.attrs |= {"indirect": indirect} | ({"burst_gap": gap} if gap else {})
     name_the_pair(result)
     return result
 
@@ -190,14 +207,18 @@ def _describe_all(
         return np.concatenate(on_workers(PeakModel.describe, model, blocks, executor, bar)).T
 
 
-def _needles(rows: Array, shapes: Shapes) -> Array:
+def _needles(rows: Array, shapes: Shapes, n_spikes: Array) -> Array:
     """Clear peaks too sharp and early for a synapse: one spike, detected twice.
 
-    The second detection often comes just as the sorter's dead time ends.
+    The second detection often comes just as the sorter's dead time ends. A unit that is all
+    but a copy of another counts at any delay.
     """
     shape, shadowed = rows["shape"], rows["artefact"] == KINDS.index("shadow")
     early = shapes.peaks[shape] < np.where(shadowed, _AFTER_DEAD_TIME, _TOO_EARLY)
-    return early & (shapes.kinds[shape] == 0) & (rows["exciting"] > _CLEAR * rows["none"])
+    copied = rows["area"] > COPIED * n_spikes.T
+    return (
+        (early | copied) & (shapes.kinds[shape] == 0) & (rows["exciting"] > _CLEAR * rows["none"])
+    )
 
 
 def _decide(
@@ -209,7 +230,7 @@ def _decide(
     per_spike, own = usable / n_spikes.clip(1), rows[tested]
     transmission, delay = rows["area"] * per_spike, shapes.peaks[rows["shape"]] * usable
     stderr = np.where(usable, rows["area_stderr"] * per_spike, 1)
-    q, indirect, score = np.ones(rows.shape), 0.0, 0.0
+    q, indirect, score, reasons = np.ones(rows.shape), 0.0, 0.0, np.zeros(rows.shape, np.int8)
     if tested.any():
         synapses = np.array([own["exciting"], own["inhibiting"]], float)
         none, chances = population.posteriors(
@@ -223,7 +244,10 @@ def _decide(
         shares = paths.hidden_shares(chances, transmission[tested], delay[tested], forks)
         doubts = none + (1 - none) * np.where(relayed, 1, shares * (shares > _OFTEN_HIDDEN))
         # Bursts can leave a faint echo of the opposite synapse, which the counts do not bear out.
-        doubts = np.maximum(doubts, _ECHO * (likely.T & (abs(transmission) < stderr))[tested])
+        echoes = (likely.T & (abs(transmission) < stderr) | rows["weakening"].T)[tested]
+        doubts = np.maximum(doubts, _ECHO * echoes + (1 - _ECHO) * rows["weakening"].T[tested])
+        reasons[tested] = np.select([relayed, shares > _OFTEN_HIDDEN, echoes], [1, 2, 3])
+        reasons *= likely
         peaks = chances.sum(axis=0) > 0.5
         indirect = float(shares[peaks].sum() / (peaks.sum() + _FEW_PEAKS))
         q[tested] = population.least_rates(doubts)
@@ -240,41 +264,10 @@ def _decide(
         "delay": delay / 1000,
         "detectable": np.where(tested, needed.clip(0, 1), 1),
         "artefact": np.array(KINDS)[rows["artefact"] * ~significant],
+        "set_aside": np.array(_REASONS)[reasons * ~significant],
         "rise": shapes.rises[rows["shape"]] * usable / 1000,
         "decay": shapes.decays[rows["shape"]] * usable / 1000,
         "plateau": shapes.plateaus[rows["shape"]] * usable / 1000,
         "n_spikes": n_spikes,
     }
     return values, indirect
-
-
-def _warn_of_limits(
-    values: dict[str, Array], labels: tuple[Label, ...], indirect: float, rate: float
-) -> None:
-    faulty = np.isin(values["artefact"], ["duplicate", "split"])
-    if len(pairs := np.argwhere(np.triu(faulty | faulty.T))):
-        warn(
-            f"The sorter seems to have duplicated spikes or split a neuron in {len(pairs)} "
-            f"pair{'s' * (len(pairs) > 1)} of units, which cannot be tested: "
-            f"{listing((f'{labels[i]} and {labels[j]}' for i, j in pairs), 4)}. "
-            "The variable `artefact` says which. Remove the duplicates or merge the units in the "
-            "sorter, or leave one of each pair out with neurons=."
-        )
-    others = ~np.eye(len(labels), dtype=bool) & ~faulty
-    blind = others & (values["detectable"] > _STRONG) & ~values["significant"]
-    if blind.sum() > others.sum() / 2:
-        warn(
-            f"There are too few spikes to tell: in {blind.sum():,} of {others.sum():,} pairs, even "
-            f"a synapse that passed on {_STRONG:.0%} of the spikes would be missed. See "
-            "`detectable` for each pair. A longer recording would show more."
-        )
-    elif silent := [labels[k] for k in np.flatnonzero(np.diagonal(values["n_spikes"]) < 2)]:
-        warn(f"Nothing can be told of {named(silent)}, with fewer than two spikes.")
-    if indirect > rate + _TOO_INDIRECT and values["significant"].any():
-        warn(
-            f"The false discovery rate of {rate:g} may not hold. Many pairs have sharp peaks "
-            "around lag 0, so unrecorded cells drive these units, and about "
-            f"{indirect:.0%} of the peaks that look like synapses pass through such cells. The "
-            "likeliest were set aside. Of the rest, trust most those with a large "
-            "transmission and a short delay."
-        )

@@ -69,7 +69,7 @@ class Shapes(NamedTuple):
 
 
 def shapes_on(delays: Array, max_delay: float) -> Shapes:
-    """For bins with these centres. No synapse peaks more than a step after `max_delay`."""
+    """For bins with these centres. Past its first latency, a shape peaks by `max_delay`."""
     rows = []
     forms = [(rise, decay, 0) for rise, decay in _SYNAPSES] + list(_INHIBITIONS)
     may_excite = np.arange(len(forms)) < len(_SYNAPSES)

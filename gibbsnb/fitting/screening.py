@@ -63,6 +63,8 @@ def changes_of_rate(
         how = "drift" if found.drift.any() else "drift, or have a gain that differs between trials"
         shorter = "Shorten the window of Slow." if design and design.window else ""
         slow = shorter or "Add gb.drives.Slow() to the drive."
+        if design and design.repeated and design.conditions is None and not found.drift.any():
+            slow += " If the trials had different stimuli, give Repeated their conditions."
         advice = (
             f"{opening}: its rates {how}, most clearly in {named(names)}. {_COUPLED} "
             f"{slow if design else remedy}"

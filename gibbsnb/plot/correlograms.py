@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
 from ..connections import report, shapes
+from ..connections.bursts import first_spikes
 from ..connections.counting import correlograms
 from ..connections.observed import observe
 from ..spikes.objects.choice import as_spike_times
@@ -20,7 +21,7 @@ from . import style
 from .matrices import matrix
 
 _PAIR = "post", "pre"
-_OF_THE_SEARCH = "fdr", "max_delay", "neurons", "seed", "progress", "executor"
+_OF_THE_SEARCH = "fdr", "max_delay", "burst_gap", "neurons", "seed", "progress", "executor"
 _SMOOTHINGS = 1.5, 3, 6, 12  # milliseconds
 _DOTS_FROM = 80  # units, whose cells are too small to see
 _ACROSS, _MOST_PAIRS = 4, 60
@@ -51,7 +52,10 @@ def correlogram(
     any connection the other way.
     """
     counts = style.expect(counts, "counts, of one post and one pre,", "delay")
-    ax, delays = style.axes(ax), 1000 * counts["delay"].values
+    delays = 1000 * counts["delay"].values
+    if link is not None:
+        background, peak = _fitted(counts, _expect_links(link), delays)
+    ax = style.axes(ax)
     width = (
         1000 * counts.attrs.get("bin_width", 0.001) if len(delays) < 2 else delays[1] - delays[0]
     )
@@ -61,7 +65,6 @@ def correlogram(
     names = [style.plain(counts[dim].item(), 24) if dim in counts.coords else dim for dim in _PAIR]
     lines: list[Line2D] = []
     if link is not None:
-        background, peak = _fitted(counts, _expect_links(link), delays)
         lines = ax.plot(delays, background, color=style.BLUE, linewidth=1.2, zorder=3)
         if peak.any():
             near = abs(peak) > 0.01 * abs(peak).max()
@@ -125,8 +128,13 @@ def pair_counts(spikes: SpikeTimes, link: xr.Dataset, **options: Any) -> xr.Data
     width, reach = link.attrs["bin_width"], link.attrs["max_delay"] + 0.01
     with collecting():  # `connections` has said it all
         neurons = list(dict.fromkeys(pair.values()))
+        time = [options.get(key) for key in ("t_start", "t_stop", "trials")]
+        seen = observe(spikes, neurons, *time)
+        if gap := link.attrs.get("burst_gap"):
+            firsts = (own[first_spikes(own, gap)] for own in seen.trains)
+            spikes = spikes.select(neurons)._with(times=dict(zip(neurons, firsts, strict=True)))
+            seen = observe(spikes, neurons, *time)
         counts = correlograms(spikes, width, reach, neurons=neurons, **options)
-        seen = observe(spikes, neurons, *map(options.get, ("t_start", "t_stop", "trials")))
     n_spikes = seen._replace(trains=[*map(np.unique, seen.trains)]).n_spikes()[0, -1]
     if n_spikes != link["n_spikes"]:
         raise ValueError(

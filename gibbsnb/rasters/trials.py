@@ -95,7 +95,7 @@ def repeats_of(raster: xr.DataArray, conditions: Array | None, job: str) -> Arra
     )
     if (counts < 2).any():
         raise ValueError(
-            f"{job} needs at least 2 trials of each condition, and condition "
-            f"{listing(map(repr, labels[counts < 2].tolist()))} has one trial. Leave it out."
+            f"{job} needs at least 2 trials of each condition, and there is only one of "
+            f"condition {listing(map(repr, labels[counts < 2].tolist()))}. Leave such trials out."
         )
     return index

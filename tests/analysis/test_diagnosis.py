@@ -183,3 +183,35 @@ def test_plain_inputs():
     with pytest.raises(ValueError, match="neither a raster"):
         gb.diagnose(np.c_[np.arange(500) % 3, 700 * np.arange(500)])
     assert kinds(gb.bin_spikes(pair("synapse"), 0.002, quiet=True)) == []
+
+
+def steady_units(rng, n):
+    return {k: np.cumsum(0.003 + rng.exponential(1 / 8, 4000)) for k in range(n)}
+
+
+@pytest.mark.parametrize(("interval", "offset"), [(0.0035, 0), (0.1, 0.001)])
+def test_the_copy_of_a_bursting_cell_and_a_late_copy_are_duplicates(interval, offset):
+    rng = np.random.default_rng(0)
+    firsts = np.cumsum(0.5 + rng.exponential(0.1, 850))
+    own = (firsts[:, None] + np.cumsum(rng.normal(interval, 3e-4, (850, 5)), axis=1)).ravel()
+    found = gb.diagnose(steady_units(rng, 3) | {3: own, 4: own[rng.random(4250) < 0.5] + offset})
+    assert [found[name].item(0) for name in ("kind", "neuron", "other")] == ["duplicate", 4, 3]
+    assert found["size"][0] > 0.95
+
+
+def test_an_artefact_on_every_channel_is_one_finding():
+    rng = np.random.default_rng(0)
+    instants, trains = rng.uniform(0, 500, 200), steady_units(rng, 10)
+    found = gb.diagnose(
+        {k: np.sort(np.r_[t, rng.normal(instants, 5e-5)]) for k, t in trains.items()}
+    )
+    (advice,) = found["advice"].values[found["kind"] == "duplicate"]
+    assert "electrical artefact" in advice
+
+
+def test_a_gain_of_short_trials_shows_in_few_neurons_and_a_short_recording_is_not_checked():
+    rng = np.random.default_rng(0)
+    spikes = rng.logistic(size=(200, 100, 3)) + 0.6 * rng.normal(size=(200, 1, 1)) > 2.5
+    raster = gb.as_raster(spikes, ("trial", "time", "neuron"), 0.02)
+    assert gb.diagnose(raster, gb.drives.Repeated())["kind"].values.tolist() == ["drift"]
+    assert "drift" not in gb.diagnose(raster[:7]).attrs["checked"]

@@ -167,7 +167,7 @@ def test_too_few_spikes_give_a_finite_result_that_says_so(rng):
     with pytest.warns(UserWarning, match="too few spikes"):
         links = gb.connections(poisson(rng, 9, 2) | {9: [], 10: [1.0]})
     assert not pairs(links)
-    assert all(np.isfinite(links[name]).all() for name in links if name != "artefact")
+    assert all(np.isfinite(links[name]).all() for name in links if links[name].dtype.kind != "U")
     assert (links["detectable"].sel(pre=[9, 10]) == 1).all()
     with pytest.warns(UserWarning, match="Nothing can be told of neuron 6"):
         gb.connections(poisson(rng, 6) | {6: []})
@@ -307,3 +307,65 @@ def test_plots_refuse_other_spikes(circuit):
     with pytest.raises(ValueError, match="needs the spikes too"):
         gb.widgets.ConnectionExplorer(links=links)
     pyplot.close("all")
+
+
+def depressing(rng, used):
+    """Unit 0 fires bursts of three, and each spike uses this share of its synapse on unit 1."""
+    trains, firsts = poisson(rng, 8), np.sort(rng.uniform(0, 1200, 1800))
+    times = firsts[:, None] + np.cumsum(rng.normal([0, 0.004, 0.005], 5e-4, (1800, 3)), axis=1)
+    passed = times[rng.random(times.shape) < 0.4 * (1 - used) ** np.arange(3)]
+    trains[0] = np.sort(times.ravel())
+    trains[1] = np.sort(np.r_[trains[1], passed + 0.0015 + rng.exponential(1e-3, len(passed))])
+    return {unit: own[own < 1200] for unit, own in trains.items()}
+
+
+@pytest.mark.parametrize("used", [0.6, 1.0])
+def test_a_synapse_that_weakens_in_a_burst_is_named_and_found_from_first_spikes(used, rng):
+    trains = depressing(rng, used)
+    with pytest.warns(UserWarning, match="In 0 → 1, the first spike of a burst .* burst_gap=0.015"):
+        assert pairs(gb.connections(trains)) <= {(1, 0)}
+    links = gb.connections(trains, burst_gap=0.015)
+    assert pairs(links) == {(1, 0)}
+    assert 0.33 < links["transmission"][1, 0] < 0.45
+    assert len(gb.plot.strongest_connections(links, trains).child_axes) == 1
+    pyplot.close("all")
+    with pytest.raises(ValueError, match="burst_gap must be at most 0.1 seconds, got 15"):
+        gb.connections(trains, burst_gap=15)
+
+
+def test_a_target_that_is_lost_is_named_until_its_interval_is_given(rng):
+    trains = poisson(rng, 6)
+    passed = trains[0][::10] + rng.normal(0.003, 0.0005, len(trains[0][::10]))
+    trains[1] = np.sort(np.r_[trains[1], passed])
+    trains[1] = trains[1][trains[1] < (end := trains[0][-1] / 3)]
+    with pytest.warns(UserWarning, match="no spike of neuron 1, while the others fire.*intervals="):
+        gb.connections(trains)
+    link = gb.connections(gb.SpikeTimes(trains, intervals={1: [[0, end]]})).sel(post=1, pre=0)
+    assert abs(link["transmission"] - 0.1) < 3 * link["stderr"]
+
+
+def test_trials_that_are_unused_or_on_another_clock_are_named(rng):
+    onsets = 1 + 2.0 * np.arange(600)
+    trains, trials = {}, np.c_[onsets - 0.2, onsets + 0.5]
+    for unit in range(3):
+        evoked = onsets[rng.random(600) < 0.6] + 0.02 + 0.004 * unit
+        trains[unit] = np.sort(np.r_[rng.uniform(0, 1200, 3600), rng.normal(evoked, 7e-4)])
+    spikes = gb.SpikeTimes(trains, trials=trials)
+    with pytest.warns(UserWarning, match="also show between different trials"):
+        gb.connections(spikes)
+    assert not pairs(gb.connections(spikes, trials=spikes.trials))
+    with pytest.warns(UserWarning, match="599 of 600 trials lie outside the recording"):
+        gb.correlograms(trains, trials=1000 * trials)
+
+
+def test_a_shifted_copy_is_a_duplicate_and_a_chain_says_why_it_is_not_significant(rng):
+    trains = poisson(rng, 6)
+    for pre in (0, 1):
+        passed = trains[pre][rng.random(len(trains[pre])) < 0.3]
+        trains[pre + 1] = np.sort(np.r_[trains[pre + 1], rng.normal(passed + 0.002, 4e-4)])
+    trains[5] = trains[4][::2] + 0.002
+    with pytest.warns(UserWarning, match="cannot be tested: 4 and 5"):
+        links = gb.connections(trains)
+    assert pairs(links) == {(1, 0), (2, 1)}
+    assert np.argwhere(links["set_aside"].values == "chain").tolist() == [[2, 0]]
+    assert links["artefact"][4, 5] == links["artefact"][5, 4] == "duplicate"

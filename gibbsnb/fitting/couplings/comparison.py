@@ -24,6 +24,7 @@ from .selection import Couplings
 from .significance import Evidence, discoveries, p_of_change
 
 _EVENTS = 32  # bins with a spike; no two recordings have so many in a row the same by chance
+_LONG_WINDOW = 100  # bins
 _LEAST_OVERLAP, _FEWEST_SHARED = 0.005, 5  # of such sequences
 
 
@@ -155,11 +156,11 @@ def _require_alike(a: Fit, b: Fit) -> None:
 
 
 def _short_window(fit: Fit) -> float:
-    """That of `Slow`, or infinity if it is as long as `Slow()` would ever choose."""
+    """That of `Slow`, or infinity if it is long, and as long as `Slow()` would ever choose."""
     raster, window = fit.raster, fit.settings.get("window", np.inf)
     assert raster is not None
     longest = longest_window(Timeline.of(raster), raster.sizes.get("trial", 1))
-    return float(window if in_bins(window, raster) < 0.99 * longest else np.inf)
+    return float(window if in_bins(window, raster) < 0.99 * max(longest, _LONG_WINDOW) else np.inf)
 
 
 def _warn_if_overlapping(a: Array, b: Array) -> None:

@@ -27,6 +27,9 @@ _MOST_PAIRS, _FEWEST_NEURONS = 0.8, 4  # if so many pairs of so many neurons pas
 _WIDE_SCALE = 1.3
 _NEEDLE, _LEAST_DELAY = 1.0, 1.5e-3  # a coupling at lag 0; and in seconds, of a real interaction
 _HUB_SHARE, _HUB_TIMES = 0.6, 3  # of a mode on one neuron; and times the mean neuron's share
+_DELAYED, _MAIN_PART = 2, 0.5  # times a mode's strength at lag 0; and of the greatest strength
+_WIRING = " But a mode acts only after a delay, so one group of cells may really drive another."
+_BROAD, _BROAD_SHARE = 1.5, 0.3  # a z at lag 0 and on both sides of it; and of the coupled pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,10 @@ class Couplings:
             return self._table(p, passed, fdr, None)
         modes = self.modes
         self._warn_of_limits(modes)
-        return self._table(*self.selected(fdr, modes.shared, modes.inflation), fdr, modes)
+        table = self._table(*self.selected(fdr, modes.shared, modes.inflation), fdr, modes)
+        if self.quantity == "coupling":
+            _warn_of_local_inputs(table)
+        return table
 
     def shared_modes(self, rank: int | None) -> xr.Dataset:
         """See `Fit.shared_modes`."""
@@ -78,7 +84,7 @@ class Couplings:
             )
         modes = self.modes if rank is None else low_rank.find_modes(self.evidence, rank)
         self._warn_if_too_few()
-        self._warn_of_hubs(modes)
+        self._warn_of_wiring(modes)
         numbers, strengths = range(modes.rank), modes.strengths.transpose(1, 2, 0)
         by_lag = {"mode": numbers, "mode_2": numbers, "lag": range(strengths.shape[2])}
         by_neuron = {"neuron": self.neurons, "mode": numbers}
@@ -138,7 +144,7 @@ class Couplings:
                 "discovery is a pair that stands out from the rest. A drive with shorter windows, "
                 "such as gb.drives.Slow(), may explain more."
             )
-        self._warn_of_hubs(modes)
+        self._warn_of_wiring(modes)
 
     def _warn_if_shared(self, passed: Array, fdr: float) -> None:
         passed, n = passed & ~self.evidence.own, len(self.neurons)
@@ -152,6 +158,8 @@ class Couplings:
                     f"accounted for by {modes.rank} shared mode{'s' * (modes.rank > 1)}: "
                     "something that moves many cells at once and that the drive leaves out, such "
                     f"as a gain, a state or a rhythm. {self.remedy}"
+                    + _WIRING
+                    * _acts_with_a_delay(modes)
                 )
             return
         alike = [(passed & (sign * self.evidence.values > 0)).any(axis=2) for sign in (1, -1)]
@@ -171,7 +179,8 @@ class Couplings:
                 "with couplings between them all. What they share stays in their couplings."
             )
 
-    def _warn_of_hubs(self, modes: Modes) -> None:
+    def _warn_of_wiring(self, modes: Modes) -> None:
+        """Of modes that the recorded cells' own couplings may make."""
         shares = np.square(modes.loadings).sum(axis=1) / len(self.neurons)
         if (hubs := shares > max(_HUB_SHARE, _HUB_TIMES * shares.mean())).any():
             warn(
@@ -180,6 +189,43 @@ class Couplings:
                 f"sorted as one. Its {self.quantity}s count as shared, so look at them with "
                 'shared="keep" too.'
             )
+        elif _acts_with_a_delay(modes):
+            warn(
+                "A shared mode acts only after a delay, from one group of neurons to another. A "
+                "hidden input would show at lag 0 too, so the first group may really drive the "
+                f"second. Those {self.quantity}s count as shared, so look at them with "
+                'shared="keep" too.'
+            )
+
+
+def _acts_with_a_delay(modes: Modes) -> bool:
+    """The covariance of two stationary inputs, at any lag, is within their variances' mean."""
+    if not modes.rank:
+        return False
+    left, sizes, right = np.linalg.svd(modes.strengths)
+    ends = left.swapaxes(1, 2), right
+    variances = [np.abs(np.einsum("lka,ab,lkb->lk", end, modes.strengths[0], end)) for end in ends]
+    beyond = sizes > _DELAYED * np.sqrt(variances[0] * variances[1])
+    return bool((beyond & (sizes > _MAIN_PART * sizes.max()))[1:].any())
+
+
+def _warn_of_local_inputs(test: xr.Dataset) -> None:
+    """An input to a few neighbours is no mode, but its couplings lie on both sides of lag 0."""
+    z, passed = test["z"].values, test["significant"].values
+    if z.shape[2] < 2:
+        return
+    coupled = np.triu(passed.any(axis=2) | passed.any(axis=2).T, 1)
+    broad = coupled & (np.min([z[..., 0], z[..., 1], z[..., 1].T], axis=0) > _BROAD)
+    sure = broad & passed[..., 0] & passed[..., 1] & passed[..., 1].T
+    if (sure.any() or broad.sum() >= _FEWEST_LOST) and broad.sum() >= _BROAD_SHARE * coupled.sum():
+        pairs = test["post"].values[np.argwhere(broad)]
+        warn(
+            f"In {broad.sum():,} of {coupled.sum():,} coupled pairs, the peak spreads over lag 0 "
+            f"and both sides: {listing((f'{a} with {b}' for a, b in pairs), 4)}. An input "
+            "that only a few neighbouring cells share does that, and it is too local to be taken "
+            "out as a mode. A gap junction does it too. Look at their gb.correlograms, and try a "
+            "shorter window of gb.drives.Slow."
+        )
 
 
 def warn_of_needles(test: xr.Dataset, bin_width: float) -> None:

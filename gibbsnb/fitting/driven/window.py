@@ -58,7 +58,8 @@ def _choose(residuals: Array, timeline: Timeline, memory: int) -> int:
         found, errors = _correlations(changes.reshape(count, n).astype(np.float32))
         if n_known:
             z = (found - known) / (errors * np.sqrt(1 + count / n_known))
-            if np.abs(np.linalg.eigvalsh(z)).max() > 2 * np.sqrt(n - 1) + _MARGIN:
+            edge = 2 * np.sqrt(n - 1) + n / np.sqrt(count)  # of Marchenko and Pastur's law
+            if np.abs(np.linalg.eigvalsh(z)).max() > edge + _MARGIN:
                 return max(shortest, half // 4)
         known, n_known = (n_known * known + count * found) / (n_known + count), n_known + count
         edges = np.flatnonzero(np.diff(places // 2, prepend=-1))

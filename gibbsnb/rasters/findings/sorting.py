@@ -30,6 +30,9 @@ _LONGEST_DEAD_TIME, _UNSURE = 1.6e-3, (1.25e-3, 2.1e-3)
 
 _FALSE_ALARMS = 1e-3  # in a recording
 _NEEDLE, _LEAST_SHARE = 3, 0.01  # times the flanks; and of the rarer unit's spikes
+_OVER_BURSTS, _OVER_REFRACTORY = 1.5, 10  # times the flanks, and the lags just beside a needle
+COPIED, _FEWEST_COPIED = 0.8, 50  # of a unit's spikes, which no synapse could time so exactly
+_MOST_PAIRS, _FEWEST_UNITS, _APART = 0.5, 6, 3  # for one artefact on every channel
 _DEEP, _SHALLOW = 0.35, 0.6  # of the flanks; a shallow hole must have sharp edges too
 _FEWEST_PAIRS = 8  # of spikes in a correlogram, to show anything
 _UNITS_AT_A_TIME = 16
@@ -59,7 +62,22 @@ def artefacts(ticks: Ticks) -> list[Finding]:
         return found
 
     found = [each for part in in_threads(examine, range(0, n, _UNITS_AT_A_TIME)) for each in part]
-    return sorted(found, key=lambda f: (KINDS.index(f.kind), -f.size))
+    return _as_one_artefact(sorted(found, key=lambda f: (KINDS.index(f.kind), -f.size)), n)
+
+
+def _as_one_artefact(found: list[Finding], n: int) -> list[Finding]:
+    """If most pairs have duplicates, one finding stands for all but those that stand out."""
+    sizes = [each.size for each in found if each.kind == "duplicate"]
+    if n < _FEWEST_UNITS or len(sizes) <= _MOST_PAIRS * n * (n - 1) / 2:
+        return found
+    usual = float(np.median(sizes))
+    advice = (
+        f"Most pairs of neurons fire at the same instant, in about {usual:.0%} of their spikes. An "
+        "electrical artefact on all channels does that, and couples every pair. Remove the "
+        "instants at which many units fire, in the sorter or from the spike times."
+    )
+    rest = [each for each in found if each.kind != "duplicate" or each.size > _APART * usual]
+    return [Finding("duplicate", None, None, usual, advice), *rest]
 
 
 def kind_of(share: Any, hole: Any) -> Array:
@@ -101,6 +119,7 @@ class Centres:
         enough = counts.sum(axis=1) >= _FEWEST_PAIRS
         shares, holes = np.zeros((2, len(counts)))
         shares[enough] = self._needles(counts[enough]) / n_spikes[enough]
+        shares[enough] = np.maximum(shares[enough], self._copies(counts[enough], n_spikes[enough]))
         holes[enough] = self._holes(counts[enough])
         return np.where(shares >= _LEAST_SHARE, shares, 0), holes
 
@@ -113,9 +132,23 @@ class Centres:
         spill = min(0.5, _CENTRE / self._width)
         highest = chance + (height - chance) * spill / (1 - spill)
         found = np.all([self._height(counts, side) <= highest for side in self._beside], axis=0)
-        for side in self._near:
-            found &= self._lower(counts, side, centre, 1 / _NEEDLE)
-        return found * (height - chance) * centre.sum()
+
+        def under(sides: list[Array], ratio: float) -> Array:
+            return np.all([self._lower(counts, side, centre, ratio) for side in sides], axis=0)
+
+        # A cell's own bursts fill its copy's flanks, but not its refractory period.
+        bursting = under(self._near, 1 / _OVER_BURSTS) & under(self._beside, 1 / _OVER_REFRACTORY)
+        floor = np.mean([self._height(counts, side) for side in self._beside], axis=0)
+        plain = found & under(self._near, 1 / _NEEDLE)
+        return (
+            np.select([plain, found & bursting], [height - chance, height - floor]) * centre.sum()
+        )
+
+    def _copies(self, counts: Array, n_spikes: Array) -> Array:
+        """The share of `n_spikes` in two neighbouring ticks near lag 0, if it is nearly all."""
+        early = counts[:, self._distance <= _LONGEST_DEAD_TIME]
+        shares = (early[:, 1:] + early[:, :-1]).max(axis=1, initial=0) / n_spikes
+        return shares * ((shares > COPIED) & (n_spikes >= _FEWEST_COPIED) & (self._width < _CENTRE))
 
     def _holes(self, counts: Array) -> Array:
         """The half-width in seconds of each correlogram's hole, or 0 if it has none."""

@@ -32,6 +32,9 @@ _MODES = ((2, 32), (6, 48), (16, 128))  # the slow modes, and the last that they
 _TRIALS_TO_TELL = 4  # with fewer, what the trials share counts as drift too
 _LEAST_EXCESS = 3  # of power in the slow modes; long bursts give a little
 _CLEAR = 4.0  # a z
+# Among more neurons, the gain of short trials shows as a shared mode, which bursts cannot fake.
+_ENOUGH_FOR_MODES, _SHORTEST_TRIAL = 5, 80
+FEWEST_FOR_DRIFT = 16 * _SHORTEST_STRETCH  # bins
 
 
 class Departures(NamedTuple):
@@ -106,7 +109,7 @@ def _drifts(spikes: Array, scores: Callable[[Array], Array]) -> Array:
     """Over the whole recording, whose trials lie end to end."""
     n_trials, n_bins, n = spikes.shape
     count = min(_MOST_STRETCHES, n_trials * n_bins // _SHORTEST_STRETCH)
-    if count < 16:
+    if n_trials * n_bins < FEWEST_FOR_DRIFT:
         return np.zeros(n)
     if n_trials >= count:  # of whole trials
         counts = _stretches(spikes.sum(axis=1, dtype=np.float32)[None], count)[0] / n_bins
@@ -121,11 +124,13 @@ def _drifts(spikes: Array, scores: Callable[[Array], Array]) -> Array:
 
 def _slow_modes_of_trials(spikes: Array, scores: Callable[[Array], Array]) -> tuple[Array, Array]:
     """Whether the trials share a trend, which shifts show poorly; and if their means differ."""
-    if len(spikes) < 3 or spikes.shape[1] < 4 * _SHORTEST_STRETCH:
+    long = spikes.shape[1] >= 4 * _SHORTEST_STRETCH
+    few = spikes.shape[2] < _ENOUGH_FOR_MODES and spikes.shape[1] >= _SHORTEST_TRIAL
+    if len(spikes) < 3 or not (long or few):
         return np.zeros(spikes.shape[2]), np.zeros(spikes.shape[2])
     power = np.square(fft.dctn(scores(_stretches(spikes, 4)), axes=(0, 1), norm="ortho"))
     own_changes = np.concatenate([power[1:, 1], power[1:, 2]])
-    return _excess(power[0, 1:3], own_changes), _excess(power[1:, 0], own_changes)
+    return long * _excess(power[0, 1:3], own_changes), _excess(power[1:, 0], own_changes)
 
 
 def _stretches(values: Array, count: int) -> Array:
