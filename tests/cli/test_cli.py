@@ -46,7 +46,7 @@ def test_results_and_a_figure(tmp_path, capsys):
         ("--output nowhere/a.nc", "no folder"),
         ("--figure a.doc", "suffix"),
         ("--drive stimulus", "needs --covariates"),
-        ("--no-fields", "goes with --drive"),
+        ("--no-fields", "needs --drive"),
         ("--fdr 5", "between 0 and 1"),
         ("--compare square.npy", "no file that save wrote"),
         ("--window 2", "goes with --drive slow"),

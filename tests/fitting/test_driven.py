@@ -205,7 +205,7 @@ X = np.cos(np.arange(50.0))
         (lambda r: ([r[0].values, r[1, :40].values], Repeated()), "unequal length"),
         (lambda r: (r, Repeated(conditions="aab")), "no coordinate"),
         (lambda r: (r, Repeated(conditions=[1, 2])), "one label for each of the 4"),
-        (lambda r: (r, Repeated(conditions=[1, 1, 1, 2])), "condition 2 has one trial"),
+        (lambda r: (r, Repeated(conditions=[1, 1, 1, 2])), "only one of condition 2"),
         (lambda r: (r, Slow(1)), "at least 2 bins"),
         (lambda r: (r, Slow(5) + Slow(10)), "twice"),
         (lambda r: (r, Stimulus(X[:49])), "its length or its number of trials"),
