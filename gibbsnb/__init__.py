@@ -14,6 +14,8 @@ from .analysis.comparison.goodness import goodness_of_fit
 from .analysis.comparison.validation import cross_validate
 from .analysis.diagnosis import diagnose
 from .analysis.drift import rate_drift
+from .analysis.predictors import best_predictors
+from .analysis.response.change import change_along_modes
 from .analysis.response.gap_junctions import gap_junction_expansion
 from .analysis.response.kernel import response_kernel
 from .analysis.response.modes import mean_change, susceptibility_modes
@@ -27,9 +29,11 @@ from .analysis.response.prediction import (
 )
 from .analysis.response.second_order import second_order_response
 from .analysis.scans.groups import bootstrap, random_groups, scan
+from .analysis.thermodynamics.basins import basin_transitions
 from .analysis.thermodynamics.criticality import criticality
 from .analysis.thermodynamics.irreversibility import irreversibility_test
 from .analysis.thermodynamics.landscape import conditional_firing, energy_landscape
+from .analysis.thermodynamics.scaling import susceptibility_scaling
 from .analysis.thermodynamics.spectral_gaps import spectral_gaps
 from .connections.counting import correlograms
 from .connections.search import connections
@@ -37,6 +41,7 @@ from .fitting.averages import fit_averages
 from .fitting.couplings.comparison import compare_couplings
 from .fitting.maxent import fit
 from .fitting.result import Fit
+from .fitting.sparse.search import fit_sparse
 from .io.read import read_raster, read_spikes
 from .io.store.files import load, save
 from .measures.driven import DrivenGibbs
@@ -73,9 +78,12 @@ __all__ = [
     "SpikeTimes",
     "__version__",
     "as_raster",
+    "basin_transitions",
+    "best_predictors",
     "bin_spikes",
     "block",
     "bootstrap",
+    "change_along_modes",
     "compare_couplings",
     "conditional_firing",
     "connections",
@@ -91,6 +99,7 @@ __all__ = [
     "extend",
     "fit",
     "fit_averages",
+    "fit_sparse",
     "frequency_response",
     "gap_junction_expansion",
     "goodness_of_fit",
@@ -122,6 +131,7 @@ __all__ = [
     "spectral_gaps",
     "spike",
     "susceptibility_modes",
+    "susceptibility_scaling",
     "synchrony",
     "waveform",
     "widgets",

@@ -150,6 +150,9 @@ WHOLE = {
     "voltage_law": lambda w: w.circuit.voltage_law(w.data[0], w.stimulus),
     "conditional_firing": lambda w: gb.conditional_firing(w.gibbs, w.data),
     "energy_landscape": lambda w: gb.energy_landscape(w.ising, w.data)["probability"],
+    "basin_transitions": lambda w: gb.basin_transitions(
+        gb.Gibbs.ising(-VECTOR[list(w.own)], 0.5, w.neurons), w.data
+    )["count"],
     "kl_rate of a raster": lambda w: gb.kl_rate(w.data, w.gibbs, memory=1),
     "kl_rate of models": lambda w: gb.kl_rate(gb.Gibbs.ising(w.vector, 0.1), w.gibbs),
     "multi_information": lambda w: gb.multi_information(w.gibbs, w.data, 1),
@@ -195,6 +198,7 @@ PARTIAL = {
         gb.fit(w.raster, start=gb.Gibbs.ising(w.vector, 0.1)).model.couplings
     ),
     "fit_averages": lambda w: gb.fit_averages({w.f: 0.2}, w.neurons).model.rates(),
+    "best_predictors": lambda w: gb.best_predictors(w.raster, w.first)["information"],
     "scan": lambda w: gb.scan(w.raster, groups=[w.labels])["entropy_rate"],
     "bin_spikes": lambda w: gb.bin_spikes(
         {w.names[k]: [k + 0.5, 3.5] for k in w.own}, 1.0, 0, 4, neurons=w.labels

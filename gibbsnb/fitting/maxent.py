@@ -25,7 +25,7 @@ from . import choice, screening
 from .problem import Constraints, Problem
 from .result import Fit
 
-_PRIOR_SD = 10.0
+PRIOR_SD = 10.0
 # What a drive leaves is weak, and most pairs are rare: a wide prior fills the model with noise.
 _DRIVEN_PRIOR_SD = 1.0
 
@@ -121,7 +121,7 @@ def fit(
         raster=raster,
         method=checks.choice("method", method, choice.NAMES),
         prior_sd=checks.optional(checks.positive, "prior_sd", prior_sd)
-        or (_PRIOR_SD if drive is None else _DRIVEN_PRIOR_SD),
+        or (PRIOR_SD if drive is None else _DRIVEN_PRIOR_SD),
         max_iterations=checks.optional(checks.integer, "max_iterations", max_iterations),
         tolerance=checks.optional(checks.positive, "tolerance", tolerance),
         constraints=Constraints(constraints, neurons_of(raster), memory),

@@ -31,7 +31,7 @@ _COLUMNS = {
 
 
 class Fit:
-    """The result of `fit` or `fit_averages`."""
+    """The result of `fit`, `fit_sparse` or `fit_averages`."""
 
     def __init__(
         self,
@@ -41,9 +41,11 @@ class Fit:
         settings: Mapping[str, Any],
         message: str,
         raster: xr.DataArray | None = None,
+        path: xr.Dataset | None = None,
     ) -> None:
         self._model, self._converged, self._summary = model, bool(converged), summary
         self._settings, self._message, self._raster = dict(settings), message, raster
+        self._path = path
 
     @property
     def model(self) -> Gibbs | DrivenGibbs:
@@ -192,8 +194,19 @@ class Fit:
         """The data that were fitted, if there were any."""
         return None if self._raster is None else self._raster.copy()
 
+    @property
+    def path(self) -> xr.Dataset | None:
+        """How `fit_sparse` chose the monomials, which is described there. Other fits have None."""
+        return None if self._path is None else self._path.copy(deep=True)
+
     @cached_property
     def _couplings(self) -> Couplings:
+        if self._path is not None:
+            raise ValueError(
+                "The couplings of a sparse fit cannot be tested on the data that chose them: they "
+                "were chosen for being large, so chance alone would pass. Test those of "
+                'gb.fit(raster, "pairwise", memory), or fit these monomials to other data.'
+            )
         if self._raster is None:
             raise ValueError("A fit to given averages has no sampling error, so nothing to test.")
         values, stderr = self.model.couplings.values, self._by_pair(self._summary["stderr"])

@@ -11,14 +11,19 @@ from .limits import (
 )
 from .matrices import couplings, matrix, susceptibility
 from .modes import shared_modes
+from .selection import best_predictors, sparse_path
 from .series import agreement, bars, curves
+from .spectra import change_along_modes, susceptibility_scaling
 from .spikes import psth, raster
-from .thermodynamics import comparison, heat_capacity, rate_function
+from .thermodynamics import basin_transitions, comparison, heat_capacity, rate_function
 
 __all__ = [
     "agreement",
     "bars",
+    "basin_transitions",
+    "best_predictors",
     "block_probabilities",
+    "change_along_modes",
     "comparison",
     "connections",
     "correlogram",
@@ -33,9 +38,11 @@ __all__ = [
     "rate_function",
     "second_order_response",
     "shared_modes",
+    "sparse_path",
     "spectral_gaps",
     "strongest_connections",
     "susceptibility",
+    "susceptibility_scaling",
     "transition_diagram",
     "variation",
 ]

@@ -19,7 +19,13 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import Normalize
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
-from matplotlib.ticker import FixedFormatter, FixedLocator
+from matplotlib.ticker import (
+    FixedFormatter,
+    FixedLocator,
+    LogLocator,
+    NullFormatter,
+    StrMethodFormatter,
+)
 from matplotlib.transforms import Affine2D
 
 from ..support.types import Array
@@ -47,6 +53,13 @@ def expect(data: Any, name: str, *dims: str) -> xr.DataArray:
         found = f"dims {data.dims}" if isinstance(data, xr.DataArray) else type(data).__name__
         raise ValueError(f"{name} must be a DataArray with dims {dims}, got {found}.")
     return data.transpose(*dims)
+
+
+def expect_result(result: Any, source: str, *names: str) -> xr.Dataset:
+    """A Dataset with these variables, as the function named `source` gives it."""
+    if not isinstance(result, xr.Dataset) or not set(names) <= set(result):
+        raise ValueError(f"result must come from {source}, got {type(result).__name__}.")
+    return result
 
 
 def plain(text: object, longest: int = 200) -> str:
@@ -125,6 +138,15 @@ def ticks(
     axis.set_major_formatter(FixedFormatter(words[::step]))
     if axis.get_tick_params().get("rotation", 0) != 90 * upright:
         axis.set_tick_params(labelrotation=90 * upright)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis of counts as 10, 20, 50, 100 and so on."""
+    axis.set_major_locator(
+        LogLocator(subs=(1, 2, 5) if np.ptp(np.log10(axis.get_view_interval())) < 2.6 else (1,))
+    )
+    axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def colourbar(ax: Axes, cmap: str, low: float, high: float, label: str, capped: bool) -> None:

@@ -1,10 +1,11 @@
-"""Large deviations, heat capacity and the comparison of models."""
+"""Large deviations, heat capacity, basins and the comparison of models."""
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from . import style
+from .matrices import matrix
 from .series import curves
 
 
@@ -54,4 +55,20 @@ def comparison(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.set(xlim=style.span([gaps - errors, gaps + errors]), ylim=(len(rows) - 0.5, -0.5))
     ax.locator_params("x", nbins=5)
     ax.set(xlabel="held-out log-likelihood − best (nats/bin)", ylabel="model")
+    return ax
+
+
+def basin_transitions(result: xr.Dataset, ax: Axes | None = None, *, most: int = 8) -> Axes:
+    """Transitions between the `most` visited basins, over those of shuffled time, as a log ratio.
+
+    Red on the diagonal means that activity dwells. Half a transition is added to both counts, so
+    that a rare pair of basins does not stand out by chance.
+    """
+    result = style.expect_result(result, "basin_transitions", "count", "shuffled", "dwell_time")
+    shown = np.sort(np.argsort(-result["probability"].values, kind="stable")[:most])
+    part = result.isel(minimum=shown, next_minimum=shown)
+    ratio = np.log2((part["count"] + 0.5) / (part["shuffled"] + 0.5))
+    ratio.attrs = {"long_name": "log₂ of counted over shuffled"}
+    ax = matrix(ratio, ax, signed=True)
+    ax.set(xlabel="basin of the next bin", ylabel="basin of this bin")
     return ax

@@ -62,53 +62,65 @@ def energy_landscape(
         Over `minimum`, lowest first: its `pattern`, over `neuron`; its `energy`; the `probability`
         of its basin; and the basin's `size`, in patterns followed.
     """
+    model = memoryless(model)
+    if raster is None and (n := len(model.neurons)) <= _ENUMERATE_UP_TO:
+        method, weights = "exact", model.using("exact").block_probabilities(1).values
+        finite = model._chain.log_transitions > -np.inf
+        minima, energy, basin = descend(model, subsets.every(n)[finite])
+        chances, sizes = np.bincount(basin, weights[finite]), np.bincount(basin)
+    else:
+        method = "monte-carlo" if raster is None else "empirical"
+        data = model.sample(_SAMPLES, seed=seed) if raster is None else raster
+        spikes = matching(data, model.neurons).values.reshape(-1, len(model.neurons))
+        patterns, kinds = _distinct(spikes)
+        minima, energy, basin = descend(model, patterns)
+        chances, sizes = np.bincount(basin[kinds]) / len(kinds), np.bincount(basin)
+    each = {"minimum": range(len(energy))}
+    parts = [
+        variable("pattern", "pattern", "1", minima, each | {"neuron": model.neurons}),
+        variable("energy", "energy, −H", "1", energy, each),
+        variable("probability", "probability of the basin", "1", chances, each),
+        variable("size", "patterns in the basin", "1", sizes, each),
+    ]
+    return dataset("landscape", "energy landscape", parts, method=method)
+
+
+def memoryless(model: Gibbs) -> Gibbs:
+    """A model that has an energy landscape, or an error."""
     model = checks.model("model", model, Gibbs)
     if model.memory:
         raise ValueError(
             "The energy landscape is that of a memoryless model; this one has memory "
             f"{model.memory}."
         )
-    n, potential = len(model.neurons), model._potential
+    return model
+
+
+def descend(model: Gibbs, patterns: Array) -> tuple[Array, Array, Array]:
+    """The minima that these patterns reach, lowest first; their energies; and each one's basin."""
+    potential, (patterns, basin) = model._potential, _distinct(patterns)
     arrays = _arrays(potential)
-    if raster is None and n <= _ENUMERATE_UP_TO:
-        method, patterns = "exact", subsets.every(n)
-        weights = model.using("exact").block_probabilities(1).values
-        patterns = patterns[finite := model._chain.log_transitions > -np.inf]
-        weights = weights[finite]
-    else:
-        method = "monte-carlo" if raster is None else "empirical"
-        patterns = matching(
-            model.sample(_SAMPLES, seed=seed) if raster is None else raster, model.neurons
-        ).values.reshape(-1, n)
-        patterns, weights, _ = _merged(
-            patterns, np.full(len(patterns), 1 / len(patterns)), np.ones(len(patterns))
-        )
-    sizes = np.ones(len(patterns))
     while True:
         gains = site_fields(arrays, patterns) * (1 - 2.0 * patterns)
         if not len(moving := np.flatnonzero(gains.max(axis=1) > 1e-12)):
             break
         patterns[moving, gains[moving].argmax(axis=1)] ^= 1
-        patterns, weights, sizes = _merged(patterns, weights, sizes)
+        patterns, merged = _distinct(patterns)
+        basin = merged[basin]
     energy = -Windows(build(patterns, model.neurons), 0).weighted_sum(
         potential.features, potential.values
     )
-    order, each = np.argsort(energy, kind="stable"), {"minimum": range(len(energy))}
-    parts = [
-        variable("pattern", "pattern", "1", patterns[order], each | {"neuron": model.neurons}),
-        variable("energy", "energy, −H", "1", energy[order] + 0.0, each),
-        variable("probability", "probability of the basin", "1", weights[order], each),
-        variable("size", "patterns in the basin", "1", sizes[order].astype(int), each),
-    ]
-    return dataset("landscape", "energy landscape", parts, method=method)
+    order = np.argsort(energy, kind="stable")
+    return patterns[order], energy[order] + 0.0, np.argsort(order)[basin]
 
 
 def _arrays(potential: Potential) -> Model:
     return Layout(potential.features, potential.memory).model(potential.values)
 
 
-def _merged(patterns: Array, weights: Array, sizes: Array) -> tuple[Array, Array, Array]:
+def _distinct(patterns: Array) -> tuple[Array, Array]:
+    """The different patterns, and which of them each one is."""
     kinds = Windows(build(patterns, range(patterns.shape[1])), 0).kinds([0])
     distinct = np.empty((kinds.max() + 1, patterns.shape[1]), np.uint8)
     distinct[kinds] = patterns
-    return distinct, np.bincount(kinds, weights), np.bincount(kinds, sizes)
+    return distinct, kinds

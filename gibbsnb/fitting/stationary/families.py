@@ -55,12 +55,12 @@ class TableFamily:
         if self._forbidden is not None:
             table[self._forbidden] = -np.inf
         with one_blas_pool(threaded=self._memory == 1):  # else the kernels have the threads
-            self._chain = chain = Chain.of_potential(table, len(features.neurons), self._warm)
+            self.chain = chain = Chain.of_potential(table, len(features.neurons), self._warm)
             self._warm = Warm(chain.log_right, chain.stationary, chain.transitions)
         return chain.pressure, features.weights @ covariances.term_means(chain, features)
 
     def hessian(self) -> Array:
-        return covariances.susceptibility(self._chain, self._features)
+        return covariances.susceptibility(self.chain, self._features)
 
     def final_hessian(self) -> Array:
         """χ for the standard errors."""

@@ -154,7 +154,8 @@ def _encode(obj: Any) -> tuple[str, dict[str, xr.Dataset]]:
     if isinstance(obj, Network):
         return "network", {"/": networks.from_network(obj)}
     if isinstance(obj, Fit):
-        kind, parts = "fit", {"model": obj.model, "summary": obj.summary, "raster": obj.raster}
+        kind = "fit"
+        parts = {"model": obj.model, "summary": obj.summary, "path": obj.path, "raster": obj.raster}
     elif isinstance(obj, NetworkFit):
         kind = "network fit"
         parts = {"model": obj.model, "stderr": obj.stderr, "distance": obj.distance}
@@ -191,7 +192,8 @@ def _decode(kind: str, group: Callable[[str], xr.Dataset]) -> Any:
     model = _decode(own, lambda name: group(f"model/{name}".rstrip("/")))
     if kind == "fit":
         raster = _array(group("raster")) if root.attrs["has_raster"] else None
-        return Fit(model, converged, group("summary"), settings, root.attrs["message"], raster)
+        summary, path = group("summary"), group("path") if "path_kind" in root.attrs else None
+        return Fit(model, converged, summary, settings, root.attrs["message"], raster, path)
     distance = _array(group("distance")) if root.attrs["has_distance"] else None
     return NetworkFit(model, converged, group("stderr"), settings, distance)
 

@@ -1,0 +1,1 @@
+"""Choosing the few monomials that a recording needs."""
