@@ -123,7 +123,7 @@ class _Regression:
     def __init__(self, raster: xr.DataArray, target: int, memory: int) -> None:
         self.windows = windows = Windows(raster, memory)
         guard.require(
-            24 * (memory + 1) * np.count_nonzero(windows.spikes),
+            24 * (memory + 1) * int(np.count_nonzero(windows.spikes)),
             "This regression",
             "Use a shorter memory, or fewer neurons.",
         )

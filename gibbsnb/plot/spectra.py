@@ -1,6 +1,7 @@
 """The modes of the susceptibility: their spectrum, and the change along each."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from . import style
 
-_STYLES = ("-", "--", ":", "-.")
+_STYLES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
 def susceptibility_scaling(result: xr.Dataset, ax: Axes | None = None) -> Axes:

@@ -67,8 +67,8 @@ def basin_transitions(result: xr.Dataset, ax: Axes | None = None, *, most: int =
     result = style.expect_result(result, "basin_transitions", "count", "shuffled", "dwell_time")
     shown = np.sort(np.argsort(-result["probability"].values, kind="stable")[:most])
     part = result.isel(minimum=shown, next_minimum=shown)
-    ratio = np.log2((part["count"] + 0.5) / (part["shuffled"] + 0.5))
+    ratio = (part["count"] + 0.5) / (part["shuffled"] + 0.5)
     ratio.attrs = {"long_name": "log₂ of counted over shuffled"}
-    ax = matrix(ratio, ax, signed=True)
+    ax = matrix(ratio.copy(data=np.log2(ratio.values)), ax, signed=True)
     ax.set(xlabel="basin of the next bin", ylabel="basin of this bin")
     return ax

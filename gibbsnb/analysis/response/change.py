@@ -125,7 +125,7 @@ def _shared_monomials(fit_a: Fit, fit_b: Fit) -> Array:
         )
     guard.require(80 * len(first) ** 2, f"A χ of {len(first):,} monomials", "Use fewer neurons.")
     widths = [getattr(own.raster, "attrs", {}).get("bin_width") for own in (fit_a, fit_b)]
-    if None not in widths and not np.isclose(*widths):
+    if widths[0] and widths[1] and not np.isclose(widths[0], widths[1]):
         raise ValueError(
             f"The fits have bins of {widths[0]:g} s and {widths[1]:g} s. Bin both alike."
         )

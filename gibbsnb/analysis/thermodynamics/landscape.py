@@ -63,6 +63,7 @@ def energy_landscape(
         of its basin; and the basin's `size`, in patterns followed.
     """
     model = memoryless(model)
+    chances: Array
     if raster is None and (n := len(model.neurons)) <= _ENUMERATE_UP_TO:
         method, weights = "exact", model.using("exact").block_probabilities(1).values
         finite = model._chain.log_transitions > -np.inf

@@ -99,7 +99,7 @@ class SampledRefit:
 
     def means(self, features: Features) -> Array:
         ensemble, model = self._ensemble, self._trainer.model(self.coefficients)
-        wanted, drawn = np.clip(_SAMPLE * self._data.count, _FEWEST_BINS, _MOST_BINS), []
+        wanted, drawn = np.clip(_SAMPLE * self._data.count, _FEWEST_BINS, _MOST_BINS), list[Array]()
         while len(drawn) * ensemble.chains[..., 0].size < wanted:
             checkpoint()
             ensemble.run(model, _SPACING)

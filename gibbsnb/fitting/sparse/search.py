@@ -107,7 +107,7 @@ def fit_sparse(
         np.random.default_rng(seed),
     )
     selection = Selection(raster, candidates, memory, prior_sd, rng if sampled else None)
-    options = {"memory": memory, "method": method, "prior_sd": prior_sd, "seed": rng}
+    options = dict[str, Any](memory=memory, method=method, prior_sd=prior_sd, seed=rng)
     ending, pairwise = _INTERRUPTED, None
     with Progress("Choosing monomials", show=progress) as bar:
         with suppress(KeyboardInterrupt):

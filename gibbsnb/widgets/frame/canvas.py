@@ -106,7 +106,8 @@ class Panel:
             self.ax.title.draw(renderer)
             self._title, self._pixels = self.ax.get_title(), canvas.copy_from_bbox(self.cell)
         canvas.restore_region(self._pixels)
-        for artist in sorted(data, key=Artist.get_zorder):
+        spines = self.ax.spines.values() if self.ax.axison else ()  # which a matrix would cover
+        for artist in sorted([*data, *spines], key=Artist.get_zorder):
             artist.draw(renderer)
         if self._legend is not None:
             canvas.restore_region(self._legend)
