@@ -46,11 +46,8 @@ def fits(n, memory):
 
     ours, theirs = np.array([run(Path(__file__).parents[2], seed, 0) for seed in SEEDS]), []
     name, median = f"N = {n}, D = {memory}", np.median(ours[:, 0])
-    yield (
-        name,
-        f"{ours[:, 0].round(1)} s; {ours[:, 2].sum():.0f} converged; {ours[:, 1].max() / 1e9:.2f} GB",
-        "",
-    )
+    passed = f"{ours[:, 2].sum():.0f} converged"
+    yield name, f"{ours[:, 0].round(1)} s; {passed}; {ours[:, 1].max() / 1e9:.2f} GB", ""
     for seed in SEEDS:
         theirs.append(run(os.environ["GIBBSNB_EARLIER"], seed, PATIENCE * median)[0])
         if np.isinf(theirs).sum() > len(SEEDS) // 2:

@@ -1,5 +1,7 @@
 """Linear response."""
 
+import warnings
+
 import numpy as np
 
 import gibbsnb as gb
@@ -16,7 +18,8 @@ def bench_kernels():
     rates, size = [gb.spike(k) for k in range(30)], 0.05
 
     pulses = [size * gb.waveform("pulse", 31, [k], onset=0) for k in range(30)]
-    results = [gb.measure_response(network, rates, pulse, 2000, seed=0) for pulse in pulses]
+    with warnings.catch_warnings(action="ignore"):  # a pulse reaches most other neurons seldom
+        results = [gb.measure_response(network, rates, pulse, 2000, seed=0) for pulse in pulses]
     theirs = seconds(lambda: network.sample(30 * 2000 * 31))
     ours = seconds(lambda: gb.response_kernel(network, rates, 30, seed=0))
     kernel = gb.response_kernel(network, rates, 30, seed=0)
