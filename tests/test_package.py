@@ -48,19 +48,15 @@ def test_docstring_examples(path, tmp_path, monkeypatch):
     assert not results.failed
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
 @pytest.mark.slow
-def test_installed_outside_the_checkout(source, tmp_path):
+def test_installed_outside_the_checkout(tmp_path):
     pip = ["-m", "pip", "--quiet", "--disable-pip-version-check"]
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]
-    if source == "wheel":
-        python(*pip, "wheel", *offline, "-w", tmp_path, ROOT)
-        (requirement,) = tmp_path.glob("*.whl")
-    elif (ROOT / ".git").exists() and shutil.which("git"):
-        requirement = f"git+{ROOT.as_uri()}"
-    else:
-        pytest.skip("this is no git checkout")
-    python(*pip, "install", *offline, "--target", site := tmp_path / "site", requirement)
+    # From git if there is one, since a file that was never committed would then be missed.
+    source = f"git+{ROOT.as_uri()}" if (ROOT / ".git").exists() and shutil.which("git") else ROOT
+    python(*pip, "wheel", *offline, "-w", tmp_path, source)
+    (wheel,) = tmp_path.glob("*.whl")
+    python(*pip, "install", *offline, "--no-compile", "--target", site := tmp_path / "site", wheel)
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     assert str(site) in python("-c", "import gibbsnb; print(gibbsnb.__file__)", **away)
     assert "converged     yes" in python(site / "bin/gibbsnb", "fit", "--first=3", **away)

@@ -34,7 +34,10 @@ def test_two_samples_of_one_model_differ_as_expected_in_stiff_and_sloppy_modes()
 def test_a_planted_change_is_found_in_its_own_mode(method):
     modes = gb.susceptibility_modes(model().susceptibility(ITEMS))
     moved = model(COEFFICIENTS + 0.2 * modes["vector"].values[1])
-    fits = [fitted(own, seed, method=method) for seed, own in enumerate((model(), moved))]
+    fits = [fitted(own, seed) for seed, own in enumerate((model(), moved))]
+    if method != "exact":  # a short round from the optimum leaves the sampler's noise in it
+        options = {"method": method, "max_iterations": 100, "tolerance": 50, "seed": 0}
+        fits = [gb.fit(own.raster, ITEMS, start=own, **options) for own in fits]
     found = gb.change_along_modes(*fits, seed=0)
     ratios = abs(found["change"] / found["expected"]).values
     assert ratios[1] > 8
