@@ -31,7 +31,7 @@ def test_small_problems_load_no_compiler_and_no_graphics():
 import sys, gibbsnb as gb
 model = gb.Gibbs(gb.spike(1) * gb.spike(2, lag=1))
 model.susceptibility(), gb.fit(model.sample(1000, seed=0), memory=1)
-print({"numba", "matplotlib", "ipywidgets"} & set(sys.modules))
+print({"numba", "matplotlib", "ipywidgets", "scipy.signal"} & set(sys.modules))
 """
     assert python("-c", script).strip() == "set()"
 

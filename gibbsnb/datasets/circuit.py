@@ -2,7 +2,6 @@
 
 import numpy as np
 import xarray as xr
-from scipy.signal import lfilter
 
 from ..networks.glm.network import GLM
 from ..spikes.times import SpikeTimes
@@ -36,6 +35,8 @@ def simulated_circuit(duration: float = 600.0, seed: Seed = 0) -> SpikeTimes:
     >>> len(gb.datasets.simulated_circuit(duration=5))
     12
     """
+    from scipy.signal import lfilter  # slow to import
+
     n_bins = max(1, round(checks.positive("duration", duration) / _BIN))
     rng, n, lags = np.random.default_rng(seed), _N_RECORDED + 1, np.arange(1, _N_LAGS + 1)
     history = -8 * np.eye(n)[..., None] * np.exp(-(lags - 1) / 3)

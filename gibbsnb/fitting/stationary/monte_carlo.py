@@ -28,7 +28,8 @@ _ROUNDS = 5
 _UMBRELLA_FROM = 0.2  # of the first round, by when P(K) is roughly right
 _HOPELESS = 2.0  # tolerances: a fit stops at a z over this, if its last round made no progress
 _PROGRESS = 0.8  # a round must cut z to this share
-_NEAR_MISS, _SHORT_ROUND = 1.3, 0.4  # after a z under so many tolerances, this share of a round
+_NEAR_MISS = 2.0, 1.3  # tolerances, without memory and with it, where chains settle more slowly
+_SHORT_ROUND = 0.4  # the share of a second round that follows such a miss
 _TOO_NOISY = 0.7  # tolerances: noise over this is half of the z² that is allowed
 _SLOWING_FROM, _SLOWING_FOR = 0.25, 0.45  # of a round: large steps travel, and small ones settle
 _AVERAGED_FROM = 0.6, 0.2  # of the first round, which starts far off, and of the later ones
@@ -51,15 +52,12 @@ class MonteCarlo(SampledMethod):
         n_steps, limit = trainer.schedule.n_steps, self.problem.max_iterations
         left = _ROUNDS * n_steps if limit is None else limit
         best: Verdict | None = None
+        near_miss = _NEAR_MISS[self.memory > 0] * self.tolerance
         stalled, round_ = False, int(self.problem.start is not None)
         try:
             with one_blas_pool(threaded=False):
                 while best is None or (left > 0 and best.worst > self.tolerance):
-                    near = (
-                        round_ == 1
-                        and best is not None
-                        and best.worst < _NEAR_MISS * self.tolerance
-                    )
+                    near = round_ == 1 and best is not None and best.worst < near_miss
                     steps = min(left, round(n_steps * (_SHORT_ROUND if near else 1)))
                     found = trainer.descend(self.ridge, round_, steps, bar)
                     verdict = judge(trainer, found, bar, self.tolerance, 1 + round_)
