@@ -22,10 +22,10 @@ from tests.benchmarks.tools import MissingError, salamander
 # Its learning rate, chains and sweeps. At 100 cells a rate of 0.1 does not settle.
 SETTINGS = {
     40: [(0.1, 3000, 1), (0.1, 1000, 1), (0.05, 1000, 1), (0.1, 10_000, 1)],
-    100: [(0.05, 1000, 1)],
+    100: [(0.05, 1000, 1), (0.025, 1000, 1)],
 }
-STEPS = {40: (60, 70, 85, 100), 100: (175, 200, 250)}  # of ours
-TARGET = 0.99
+STEPS = {40: (60, 70, 85, 100), 100: (125, 150, 175, 200, 250)}  # of ours
+TARGETS = {40: 0.99, 100: 0.98}  # at 100 cells, its noise keeps it under 0.99
 GROWTH = 1.2  # of its time between two judgements, which are slow; so it is charged up to that
 PATIENCE = float(os.environ.get("GIBBSNB_PEER_SECONDS", 300))
 
@@ -61,6 +61,7 @@ def adabmdca(spikes, rate, n_chains, n_sweeps, patience):
     """Its seconds and accuracy when it passes, ends or runs out of time."""
     if "ADABMDCA" not in os.environ:
         raise MissingError("set ADABMDCA to its command")
+    target = TARGETS[spikes.shape[1]]
     patterns, counts = np.unique(spikes, axis=0, return_counts=True)
     with tempfile.TemporaryDirectory() as name:
         folder, rows = Path(name), ("".join(row) for row in np.array(["A", "B"])[patterns])
@@ -74,7 +75,7 @@ def adabmdca(spikes, rate, n_chains, n_sweeps, patience):
         silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         peer = psutil.Popen([os.environ["ADABMDCA"], *flags.split()], cwd=folder, **silent)
         start, seen, best, spent = time.time(), 0.0, 0.0, 20 / GROWTH
-        while best < TARGET and time.time() - start < patience and peer.poll() is None:
+        while best < target and time.time() - start < patience and peer.poll() is None:
             time.sleep(0.1)
             saved = next(folder.glob("out/*params*"), None)
             # A file that has not changed for a moment is whole.
@@ -87,7 +88,7 @@ def adabmdca(spikes, rate, n_chains, n_sweeps, patience):
                 peer.resume()
         with suppress(psutil.NoSuchProcess):
             peer.kill()
-        return spent if best >= TARGET else time.time() - start, best
+        return spent if best >= target else time.time() - start, best
 
 
 def as_ising(text, n):
@@ -116,14 +117,19 @@ def race(n):
             ).model
             ours = time.perf_counter() - start
             reached = accuracy(model.fields.values, model.couplings.values[..., 0].copy(), spikes)
-            if reached >= TARGET:
+            if reached >= TARGETS[n]:
                 break
     yield f"N = {n}, gibbsnb, max_iterations={steps}", f"{reached:.4f} in {ours:.1f} s", ""
+    with warnings.catch_warnings(action="ignore"):
+        start, model = time.perf_counter(), gb.fit(raster, seed=0, progress=False).model
+    whole = time.perf_counter() - start
+    reached = accuracy(model.fields.values, model.couplings.values[..., 0].copy(), spikes)
+    yield f"N = {n}, gibbsnb, the default fit", f"{reached:.4f} in {whole:.1f} s", ""
     patience = PATIENCE
     for setting in SETTINGS[n]:
         theirs, reached = adabmdca(spikes, *setting, patience)
-        verdict = f"**{theirs / ours:.0f}×**" if reached >= TARGET else "no ratio"
-        patience = min(patience, theirs) if reached >= TARGET else patience
+        verdict = f"**{theirs / ours:.0f}×**" if reached >= TARGETS[n] else "no ratio"
+        patience = min(patience, theirs) if reached >= TARGETS[n] else patience
         name = f"N = {n}, adabmDCA, (lr, chains, sweeps) = {setting}"
         yield name, f"{reached:.4f} in {theirs:.0f} s: {verdict}", "50×"
 
