@@ -24,7 +24,7 @@ SETTINGS = {
     40: [(0.1, 3000, 1), (0.1, 1000, 1), (0.05, 1000, 1), (0.1, 10_000, 1)],
     100: [(0.05, 1000, 1), (0.025, 1000, 1)],
 }
-STEPS = {40: (60, 70, 85, 100), 100: (125, 150, 175, 200, 250)}  # of ours
+STEPS = {40: (35, 40, 50, 70), 100: (70, 85, 100, 125, 150)}  # of ours
 TARGETS = {40: 0.99, 100: 0.98}  # at 100 cells, its noise keeps it under 0.99
 GROWTH = 1.2  # of its time between two judgements, which are slow; so it is charged up to that
 PATIENCE = float(os.environ.get("GIBBSNB_PEER_SECONDS", 300))
@@ -74,7 +74,7 @@ def adabmdca(spikes, rate, n_chains, n_sweeps, patience):
         )
         silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         peer = psutil.Popen([os.environ["ADABMDCA"], *flags.split()], cwd=folder, **silent)
-        start, seen, best, spent = time.time(), 0.0, 0.0, 20 / GROWTH
+        start, seen, best, spent = time.time(), 0.0, 0.0, 10 / GROWTH
         while best < target and time.time() - start < patience and peer.poll() is None:
             time.sleep(0.1)
             saved = next(folder.glob("out/*params*"), None)
@@ -86,6 +86,8 @@ def adabmdca(spikes, rate, n_chains, n_sweeps, patience):
                 best = max(best, accuracy(*as_ising(saved.read_text(), spikes.shape[1]), spikes))
                 start += time.time() - paused
                 peer.resume()
+        if peer.poll():
+            raise MissingError(f"adabmDCA failed with code {peer.returncode}; try torch<2.13")
         with suppress(psutil.NoSuchProcess):
             peer.kill()
         return spent if best >= target else time.time() - start, best

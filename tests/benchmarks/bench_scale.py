@@ -34,6 +34,18 @@ def bench_memoryless():
     )
 
 
+def bench_sampled_z(n=28):
+    """The sampled fit's misfit, evaluated exactly, as the median of eight seeds."""
+    raster, sizes = salamander().isel(neuron=slice(n)), []
+    for seed in range(8):
+        with warnings.catch_warnings(action="ignore"):
+            result = gb.fit(raster, method="monte-carlo", seed=seed, progress=False)
+        table, exact = result.summary, result.model.using("exact").mean(gb.monomials(range(n)))
+        z = (exact.values - table.observed) * table.z / (table.predicted - table.observed)
+        sizes.append(np.sqrt(np.mean(z.values**2)))
+    yield f"Exact z of a sampled Ising fit, N = {n}", f"{np.median(sizes):.3f}", "0.16"
+
+
 def bench_memory_two():
     raster = salamander()
     with warnings.catch_warnings(action="ignore"):
@@ -65,6 +77,7 @@ def bench_deep():
         ("pairwise", 15, 2, aim, "kilosort"),
         ("pairwise", 20, 2, aim),
         ("triplet", 20, 0, "5 min, z ≤ 1", "monte-carlo"),
+        ("triplet", 10, 1, aim, "monte-carlo"),
     )
 
 

@@ -120,7 +120,10 @@ class Trainer(Sampler):
                 ensemble.chains[rng.integers(schedule.n_chains)] = self.chains("dense", 1)
             if not self.layout.memory and step > (0 if round_ else _UMBRELLA_FROM * n_steps):
                 self.bias = flattening(self._counts)
-            means, counts = self.measure(ensemble, self.model(h), sweeps)
+            hurried = round_ == 0 and step < schedule.hurried * n_steps
+            means, counts = self.measure(
+                ensemble, self.model(h), sweeps // 3 if hurried else sweeps
+            )
             self._counts += _COUNT_RENEWAL * (counts.sum(axis=0) / counts.sum() - self._counts)
             gradient = data.averages - np.average(means, 0, counts.sum(axis=1)) - ridge * h
             gradient[self._tail] = 0
@@ -146,9 +149,9 @@ class Trainer(Sampler):
 
 def _unseen_counts(data: Averages) -> Array:
     """The constraints on all the spike counts above the greatest in the data, if there are such."""
-    n, most = data.windows.n_neurons, int(data.windows.spikes.sum(axis=1).max())
     if data.features.is_monomial.all():
         return np.array([], int)
+    n, most = data.windows.n_neurons, int(data.windows.spikes.sum(axis=1).max())
     index = {f: row for row, f in enumerate(data.features.observables)}
     rows = [index.get(synchrony(k, data.features.neurons)) for k in range(most + 1, n + 1)]
     return np.array(rows if None not in rows else [], int)

@@ -24,6 +24,7 @@ class Schedule(NamedTuple):
     burn_in: int  # sweeps, when judging
     patience: float  # bins to sweep when judging, for each of the data's
     trust: float = 0.14  # a step of size η moves the model by at most trust² η / 2 nats per bin
+    hurried: float = 0.0  # the share of the first round whose steps take a third of the sweeps
 
     @classmethod
     def of(cls, layout: Layout) -> "Schedule":
@@ -37,17 +38,18 @@ class Schedule(NamedTuple):
                 burn_in=100,
                 patience=60,
             )
-        # With many neurons, most of a round goes in getting near, which longer steps do sooner.
+        # Much of a round goes in getting near. Fewer neurons burst less, and bear longer steps.
         n, many = layout.n_neurons, layout.n_neurons > 50
         return cls(
             n_chains=512,
             n_steps=min(200 + 3 * n, 260 + 8 * n // 5),
-            sweeps=(64, 96, 192),
+            sweeps=(64 if many else 96, 96, 192),
             every=8,
-            rates=((0.25, 0.08) if many else (0.2, 0.04), (0.03, 0.015), (0.02, 0.01)),
+            rates=((0.25, 0.08) if many else (0.35, 0.03), (0.03, 0.015), (0.02, 0.01)),
             burn_in=600,
             patience=40,
-            trust=0.2 if many else 0.14,
+            trust=0.2 if many else 0.28,
+            hurried=0.0 if many else 0.55,
         )
 
 
