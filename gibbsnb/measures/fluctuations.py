@@ -55,6 +55,8 @@ class Fluctuating(Measure):
         if self._engine.name == "table":
             tilt = self._tilt(f)
             found = [Estimate(tilt.at(value)[0]) for value in track(ks.ravel().tolist(), "SCGF")]
+        elif isinstance(self._engine, SamplingEngine):
+            found = self._engine.scgf(as_observable("f", f), ks.ravel().tolist())
         else:
             found = [
                 self._pressure_change(value * as_observable("f", f))
@@ -119,10 +121,7 @@ class Fluctuating(Measure):
             return Estimate(0.0)
         terms = (Observable(dict(self._potential.items())) + change)._terms
         tilted = SparsePotential.of_terms(terms, self.neurons, self._potential.memory)
-        engine = choice.choose(tilted, self._settings)
-        if isinstance(engine, SamplingEngine) and isinstance(self._engine, SamplingEngine):
-            return engine.pressure_over(self._engine)
-        new, old = engine.pressure(), self._engine.pressure()
+        new, old = choice.choose(tilted, self._settings).pressure(), self._engine.pressure()
         exact = new.stderr is None and old.stderr is None
         return Estimate(
             new.value - old.value, None if exact else np.hypot(new.stderr or 0, old.stderr or 0)

@@ -1,4 +1,4 @@
-"""The open questions on real recordings: the numbers and the figures of docs/findings.md.
+"""The open questions on real recordings: their numbers, and figures for docs/figures.
 
 If GIBBSNB_RESULTS names a folder, slow results are kept there, and a second run only reads them.
 """

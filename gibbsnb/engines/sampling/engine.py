@@ -27,7 +27,9 @@ from ..counting.bursts import joint_bursts, warn_of_few_joint_bursts
 from ..counting.engine import CountingEngine
 from ..protocol import Estimate
 from .ensemble import Ensemble, ring_length, starts
+from .integration import integrals
 from .layout import Layout
+from .silences import pressure_from_silences, turn_to_silences
 from .umbrella import flattening
 
 _GROUPS = 32
@@ -78,12 +80,18 @@ class SamplingEngine:
     def pressure(self) -> Estimate:
         return self._pressure
 
-    def pressure_over(self, other: "SamplingEngine") -> Estimate:
-        """The difference of two pressures. Chains with the same random numbers err alike."""
-        (value, shares), (base, others) = self._annealed, other._annealed
-        if len(shares) != len(others):
-            return Estimate(value - base, np.hypot(self._pressure.stderr, other._pressure.stderr))
-        return Estimate(value - base, (shares - others).std(ddof=1) / np.sqrt(len(shares)))
+    def scgf(self, f: Observable, ks: list[float]) -> list[Estimate]:
+        """Each tilt on the way has a sample of its own, with a seed of its own."""
+        potential, seeds = self._potential, np.random.default_rng([self._seed, 3])
+
+        def mean(k: float) -> Estimate:
+            if not k:
+                return self._average(f)
+            terms = (Observable(dict(potential.items())) + k * f)._terms
+            tilted = SparsePotential.of_terms(terms, potential.neurons, potential.memory)
+            return SamplingEngine(tilted, self._n_bins, int(seeds.integers(2**62)))._average(f)
+
+        return integrals(mean, ks)
 
     def entropy_rate(self) -> Estimate:
         energy, error = self._average(self._finite_part)
@@ -143,7 +151,7 @@ class SamplingEngine:
             rings = drawn.swapaxes(0, 1).reshape(-1, length, n)[: n_trials * pieces]
             if length == 1 or pieces == 1:
                 return rings.reshape(n_trials, -1, n)[:, :n_bins]
-            if _turn_to_silences(rings, self._potential.memory, rng):
+            if turn_to_silences(rings, self._potential.memory, rng):
                 trains = rings.reshape(n_trials, -1, n)
             else:
                 ensemble = Ensemble(
@@ -283,15 +291,23 @@ class SamplingEngine:
 
     @cached_property
     def _pressure(self) -> Estimate:
-        value, shares = self._annealed
-        return Estimate(value, shares.std(ddof=1) / np.sqrt(len(shares)))
+        """From annealing, unless the sample's silences give it better.
 
-    @cached_property
-    def _annealed(self) -> tuple[float, Array]:
-        """The pressure, and each chain's share in its error.
-
-        This is annealed importance sampling, from independent neurons with the same rates.
+        Annealing can miss a rare dense phase, or long bursts, and its error does not show that.
         """
+        counted = pressure_from_silences(
+            self._potential, self._counting.windows(self._potential.memory)
+        )
+        if counted is None:
+            return self._annealed()
+        if self._ring > 1 and joint_bursts(self._counting.windows(0)) < 2 * _BURSTS:
+            return counted
+        annealed = self._annealed()
+        apart = abs(annealed.value - counted.value) > 4 * np.hypot(annealed.stderr, counted.stderr)
+        return counted if apart or counted.stderr < 1.5 * annealed.stderr else annealed
+
+    def _annealed(self) -> Estimate:
+        """Annealed importance sampling, from independent neurons with the same rates."""
         neurons, rng = self._potential.neurons, np.random.default_rng([self._seed, 1])
         rates = self.means(Features([spike(k) for k in neurons], neurons)).value
         reference = logit(rates.clip(1e-6, 1 - 1e-6))
@@ -310,7 +326,8 @@ class SamplingEngine:
                 "Raise n_bins, with model.using."
             )
         gain = (logsumexp(logs) - np.log(len(logs))) / self._ring
-        return np.logaddexp(0, reference).sum() + gain, weights / weights.mean() / self._ring
+        error = weights.std(ddof=1) / weights.mean() / np.sqrt(len(logs)) / self._ring
+        return Estimate(np.logaddexp(0, reference).sum() + gain, error)
 
     def _anneal(self, reference: Array, effort: float, rng: np.random.Generator) -> Array:
         """Each chain's log weight, on its way from the fields `reference` to the potential."""
@@ -327,14 +344,3 @@ class SamplingEngine:
             found = ensemble.run(self._model, part[:-1], energies=True, reference=reference)
             logs += (found.energies[..., 0] - found.energies[..., 1]) @ np.diff(part)
         return logs
-
-
-def _turn_to_silences(rings: Array, memory: int, rng: np.random.Generator) -> bool:
-    """Roll each ring to start with D silent bins, if all have some. No window then changes."""
-    busy = rings.any(axis=2)
-    free = ~np.any([np.roll(busy, -lag, axis=1) for lag in range(memory)], axis=0)
-    if not free.any(axis=1).all():
-        return False
-    for ring, start in zip(rings, (free * rng.random(free.shape)).argmax(axis=1), strict=True):
-        ring[:] = np.roll(ring, -start, axis=0)
-    return True

@@ -50,9 +50,8 @@ class Averages:
         features, stretch = self.features, stretch if self.windows.memory else 1
         # Listing coincidences is quicker than a dense product only if they are few.
         events = np.abs(self.averages).sum() * stretch
-        if len(features.terms) < 2 * len(features) and (
-            stretch == 1 or 60 * events < len(features)
-        ):
+        few = events < max(100, len(features) / 8) if stretch == 1 else 60 * events < len(features)
+        if few and len(features.terms) < 2 * len(features):
             return self.windows.covariance(features, stretch)
         return long_run_covariance(self.raster, features, self.windows.memory, stretch)
 

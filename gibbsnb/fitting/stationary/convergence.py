@@ -74,8 +74,8 @@ class SampledMethod(StationaryMethod):
         converged = verdict.worst <= self.tolerance
         sizes = ", ".join(f"{z:.2f} from {kind}" for kind, z in verdict.z.items())
         message = (
-            f"On fresh chains, rms z is {sizes} starts, of which {verdict.noise:.2f} is their "
-            "noise."
+            f"On fresh chains, rms z is {sizes} starts. The chains' own noise gives about "
+            f"{verdict.noise:.2f}."
         )
         if not converged:
             phases = " The starts disagree, so the model has a second phase." * (
@@ -103,8 +103,9 @@ def judge(
 ) -> Verdict:
     """Run fresh chains from each start, until their own noise is small beside `tolerance`.
 
-    Chains that have not settled are further from the data, from silence or from dense activity. So
-    a model may pass on sweeps that belong to the burn-in, but it fails only on those after it.
+    Chains from silence and from dense activity start far from the data, on either side, so both
+    pass only once they have forgotten their starts. A model may therefore pass on sweeps that
+    belong to the burn-in, but it fails only on those after it.
     """
     model, schedule = sampler.model(coefficients), sampler.schedule
     chains = np.concatenate([sampler.chains(kind, schedule.n_chains) for kind in STARTS])

@@ -75,7 +75,10 @@ class MonteCarlo(SampledMethod):
 def _advice(verdict: Verdict, tolerance: float, stalled: bool) -> str:
     """Why a fit failed, and what to try."""
     if verdict.noise > _TOO_NOISY * tolerance:
-        cause = "The model has bursts so rare and long that the chains cannot average over them."
+        cause = (
+            "The chains cannot average over the model: it has bursts so rare and long, or neurons "
+            "so nearly identical, that they seldom change."
+        )
     elif stalled:
         cause = "The last round brought no real gain, so more would not help."
     else:
