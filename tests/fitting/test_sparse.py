@@ -53,14 +53,20 @@ def test_independent_neurons_get_hardly_a_monomial():
 
 
 @pytest.mark.slow
-def test_sampling_finds_the_same_model_and_the_same_likelihood(raster, result):
-    sampled = gb.fit_sparse(raster, seed=0, method="monte-carlo")
+def test_sampling_finds_the_same_model_and_the_same_likelihood():
+    """Without memory, which is far quicker. The benchmarks have a search with memory."""
+    s = [gb.spike(k) for k in range(6)]
+    truth = gb.Gibbs(s[0] * s[1] - s[2] * s[3] + 1.2 * s[1] * s[4] * s[5] - 1.5 * sum(s))
+    raster = truth.sample(100_000, seed=0)
+    exact, sampled = (
+        gb.fit_sparse(raster, 3, 0, 0, method=how) for how in ("exact", "monte-carlo")
+    )
     assert sampled.method == "monte-carlo"
-    assert set(sampled.summary["monomial"].values) >= LABELS
-    assert sampled.summary.sizes["monomial"] <= len(LABELS) + 6
+    assert set(truth.coefficients["monomial"].values) <= set(sampled.summary["monomial"].values)
+    assert sampled.summary.sizes["monomial"] <= 9 + 3
     best = sampled.path.isel(step=sampled.path["log_likelihood"].values.argmax())
-    gap = best["log_likelihood"] - result.path["log_likelihood"].max()
-    assert abs(gap) < 2 * best["log_likelihood_stderr"]
+    gap = best["log_likelihood"] - exact.path["log_likelihood"].max()
+    assert abs(gap) < best["log_likelihood_stderr"]
 
 
 def test_it_saves_and_loads_and_never_tests_its_couplings(result, tmp_path):

@@ -13,7 +13,7 @@ _FEWEST_SILENCES = 400  # which give the pressure to about 0.05
 
 def pressure_from_silences(potential: Potential, windows: Windows) -> Estimate | None:
     """P = H(silence) − log P(a silent bin, given D silent bins), if the sample has enough."""
-    quiet = ~windows.spikes.any(axis=1)
+    quiet = windows.spikes.max(axis=1) == 0
     before = np.ones(windows.count, bool)
     for lag in range(1, windows.memory + 1):
         before &= quiet[windows.ends - lag]
