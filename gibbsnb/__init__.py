@@ -14,6 +14,7 @@ from .analysis.comparison.goodness import goodness_of_fit
 from .analysis.comparison.validation import cross_validate
 from .analysis.diagnosis import diagnose
 from .analysis.drift import rate_drift
+from .analysis.pair_table import pair_table
 from .analysis.predictors import best_predictors
 from .analysis.response.change import change_along_modes
 from .analysis.response.gap_junctions import gap_junction_expansion
@@ -112,6 +113,7 @@ __all__ = [
     "measure_response",
     "monomials",
     "multi_information",
+    "pair_table",
     "plasticity",
     "plot",
     "predict_response",

@@ -28,6 +28,7 @@ LAYERS = [
     "analysis plasticity",
     "io datasets",
     "plot extend course",
+    "reports",
     "widgets",
     "cli",
     "__init__ __main__",

@@ -109,20 +109,44 @@ def diagnose(
         if not any(map(len, spikes.values())):
             raise ValueError("There is nothing to diagnose: no unit has a spike.")
         artefacts, raster = sorting_artefacts([*spikes.values()], tuple(spikes)), None
-    found, checked = artefacts or [], ["silence", "absent"]
-    checked[:0] = [] if artefacts is None else sorting.KINDS[1:]
+    checked = [*(() if artefacts is None else sorting.KINDS[1:]), "silence", "absent"]
     raster = _binned(spikes) if raster is None else raster
-    design = None if drive is None else with_window(_design(drive, raster, binned), raster, 1)
+    design = None if drive is None else _design(drive, raster, binned)
+    changes, shared = _of_the_rates(raster, design, seed)
+    checked += ["drift"] * (raster[..., 0].size >= stationarity.FEWEST_FOR_DRIFT)
+    checked += ["locked"] * (raster.sizes.get("trial", 1) > 1) + ["shared"] * (shared is not None)
+    return _table((artefacts or []) + changes + (shared or []), neurons_of(raster), checked)
+
+
+def before_a_fit(
+    data: SpikeTimes | xr.DataArray,
+    raster: xr.DataArray,
+    drive: Drive | None = None,
+    seed: Seed = 0,
+) -> list[Finding]:
+    """The findings of a raster as it will be fitted, and the sorter's from any spike times."""
+    if isinstance(data, SpikeTimes):
+        names = neurons_of(raster)
+        artefacts = sorting_artefacts([data[name] for name in names], names) if names[1:] else []
+    else:
+        artefacts = screening.artefacts(raster)
+    design = None if drive is None else design_of(drive, raster)
+    changes, shared = _of_the_rates(raster, design, seed)
+    return (artefacts or []) + changes + (shared or [])
+
+
+def _of_the_rates(
+    raster: xr.DataArray, design: Design | None, seed: Seed
+) -> tuple[list[Finding], list[Finding] | None]:
+    """Changes of the rates, and shared modes, or None if the neurons are too few for those."""
+    design = design and with_window(design, raster, 1)
     screening.warn_of_overlapping_trials(raster)
     residuals = _residuals(raster, design) if design else None
-    found += screening.changes_of_rate(raster, design, residuals, seed or 0) + _never_firing(raster)
+    found = screening.changes_of_rate(raster, design, residuals, seed or 0) + _never_firing(raster)
     del residuals
     if any(finding.kind == "locked" for finding in found):  # which would be the first mode
         design = _with_repeats(design, raster)
-    shared = _shared(raster, design)
-    checked += ["drift"] * (raster[..., 0].size >= stationarity.FEWEST_FOR_DRIFT)
-    checked += ["locked"] * (raster.sizes.get("trial", 1) > 1) + ["shared"] * (shared is not None)
-    return _table(found + (shared or []), neurons_of(raster), checked)
+    return found, _shared(raster, design)
 
 
 def _is_binned(data: Any) -> bool:

@@ -17,6 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     parser = _parser()
     options, extra = parser.parse_known_args(arguments)
+    options.typed = list(sys.argv[1:] if arguments is None else arguments)
     if extra and options.command != "lab":
         parser.error(f"unrecognized arguments: {' '.join(extra)}")
     with warnings.catch_warnings():

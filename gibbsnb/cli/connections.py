@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import xarray as xr
 
 from .. import datasets
@@ -12,11 +11,11 @@ from ..connections import report
 from ..connections.search import connections
 from ..io.read import read_spikes
 from ..io.store.files import write_whole
+from ..io.store.table import as_csv
 from ..spikes.times import SpikeTimes
 from . import inputs, outputs
 
 _SHOWN = 12  # connections that are printed
-_FORMULA_SIGNS = "=", "+", "-", "@", "\t", "\r"
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -65,24 +64,14 @@ def run(options: argparse.Namespace) -> int:
         seed=options.seed,
         **span,
     )
-    _write_table(report.table(links, options.all), output)
+    rows = report.table(links, options.all)
+    write_whole(output.resolve(), as_csv(rows, float_format="%.6g", lineterminator="\n"))
     print(f"{spikes!r}\n\n{report.headline(links)}.")
     for post, pre in report.strongest(links)[:_SHOWN]:
         print(f"  {report.verdict(links.sel(post=post, pre=pre))}")
     _write_sheet(links, spikes, span, targets[1])
     print(f"\nThe table is in {output}, and the strongest pairs are drawn in {targets[1]}.")
     return 0
-
-
-def _write_table(rows: pd.DataFrame, path: Path) -> None:
-    """A label that a spreadsheet would run as a formula gets an apostrophe, which makes it text."""
-
-    def as_text(label: object) -> object:
-        return f"'{label}" if isinstance(label, str) and label.startswith(_FORMULA_SIGNS) else label
-
-    rows = rows.assign(pre=rows["pre"].map(as_text), post=rows["post"].map(as_text))
-    text = rows.to_csv(index=False, float_format="%.6g")
-    write_whole(path.resolve(), memoryview(text.encode()))
 
 
 def _write_sheet(links: xr.Dataset, spikes: SpikeTimes, span: dict[str, Any], path: Path) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import xarray as xr
 
 from .. import datasets, drives
-from ..analysis.diagnosis import diagnose
+from ..analysis.diagnosis import before_a_fit
 from ..datasets import salamander
 from ..drives.drive import Drive
 from ..fitting.choice import NAMES as METHODS
@@ -22,13 +22,11 @@ from ..io.signals import read_covariates, read_labels
 from ..io.store.files import load
 from ..observables.families import FAMILIES, MEMORYLESS
 from ..rasters.raster import as_raster, neurons_of
-from ..rasters.ticks import COARSEST_TICK
 from ..spikes.binning import bin_spikes
-from ..spikes.grids import sorting_artefacts
 from ..spikes.times import SpikeTimes
 from ..support import checks
-from ..support.messages import listing
-from . import inputs, outputs, report
+from ..support.messages import listing, overheard
+from . import inputs, outputs, page, report
 
 _NOT_CONVERGED = 3
 _DRIVES = {
@@ -62,11 +60,12 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0)
     add("--output", type=Path, metavar="FILE.nc", help="write the fit, for gibbsnb.load")
     add("--figure", type=Path, metavar="FILE.png", help="write a figure (png, pdf or svg)")
+    add("--report", type=Path, metavar="FILE.html", help="write a report, as the Workbench does")
 
 
 def run(options: argparse.Namespace) -> int:
     """The fit is saved before it is tested, printed or drawn."""
-    targets = options.output, options.figure
+    targets = options.output, options.figure, options.report
     outputs.check(*targets)
     outputs.protect(targets, [options.file, options.covariates, options.conditions])
     fdr = checks.false_discovery_rate(0.05 if options.fdr is None else options.fdr)
@@ -75,10 +74,11 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError(
             "--no-fields needs --drive, and cannot go with --figure, since the figure needs fields."
         )
-    data, memory = _read(options), options.memory
-    if isinstance(data, SpikeTimes):
-        outputs.protect_sources(targets, data)
-    raster = _raster(data, options)
+    with overheard() as notes:
+        data, memory = _read(options), options.memory
+        if isinstance(data, SpikeTimes):
+            outputs.protect_sources(targets, data)
+        raster = _raster(data, options)
     if memory is None:
         memory = int(options.file is None and options.constraints not in MEMORYLESS)
     arguments = options.constraints, memory, options.method, options.prior_sd, options.seed
@@ -87,26 +87,31 @@ def run(options: argparse.Namespace) -> int:
         names = listing(earlier.model.neurons)
         raise ValueError(f"{options.compare} is a fit of other neurons ({names}): see --neurons.")
     if options.diagnose:
-        print(report.findings(_diagnose(data, raster, drive, options.seed)), end="\n\n", flush=True)
-    result = fit(raster, *arguments, drive=drive, fields=not options.no_fields)
+        advice = [found.advice for found in before_a_fit(data, raster, drive, options.seed)]
+        print(report.findings(advice), end="\n\n", flush=True)
+    with overheard() as more:
+        result = fit(raster, *arguments, drive=drive, fields=not options.no_fields)
+    shared = options.shared or ("remove" if options.report else "keep")
     try:
         if options.output:
             outputs.write_fit(result, options.output)
     finally:
-        asked = options.shared or options.fdr or drive
-        test = (
-            result.coupling_test(fdr, options.shared or "keep")
-            if asked and report.is_testable(result)
-            else None
-        )
+        asked = options.shared or options.fdr or options.report or drive
+        test = result.coupling_test(fdr, shared) if asked and report.is_testable(result) else None
         print(report.summary(result, raster, options.file or "simulated retina", test))
         if isinstance(data, SpikeTimes):
             print(f"\n{data!r}")
     if options.figure:
         outputs.write_figure(result, options.figure)
+    changes = None
     if earlier is not None:
-        changes = compare_couplings(earlier, result, fdr, options.shared or "remove")
+        with overheard() as last:
+            changes = compare_couplings(earlier, result, fdr, options.shared or "remove")
+        more += last
         print(f"\nChanges since {options.compare}: {report.discoveries(changes)}")
+    if options.report:
+        page.write(options, data, result, (fdr, shared), changes, notes + more)
+        print(f"\nThe report is in {options.report}.")
     return 0 if result.converged else _NOT_CONVERGED
 
 
@@ -119,18 +124,6 @@ def _earlier_fit(options: argparse.Namespace, targets: Sequence[Path | None]) ->
             f"--compare takes a fit that --output wrote, and {options.compare} is none."
         )
     return saved
-
-
-def _diagnose(
-    data: SpikeTimes | xr.DataArray, raster: xr.DataArray, drive: Drive | None, seed: int
-) -> list[str]:
-    """The advice for the raster as it will be fitted, and for the sorter if there are times."""
-    advice = diagnose(raster, drive, seed)["advice"].values.tolist()
-    if isinstance(data, SpikeTimes) and raster.attrs["bin_width"] > COARSEST_TICK:
-        names = neurons_of(raster)
-        artefacts = sorting_artefacts([data[name] for name in names], names)
-        advice[:0] = [found.advice for found in artefacts or []]
-    return list(advice)
 
 
 def _read(options: argparse.Namespace) -> SpikeTimes | xr.DataArray:

@@ -1,10 +1,10 @@
 """Where a command may write: never over what it reads, and never so that a fit is lost."""
 
 import glob
-import io
 import os
 import secrets
 import tempfile
+from codecs import BOM_UTF8
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 _MAKER, _TABLE = "gibbsnb", b"pre,post,significant,q,transmission,"
 
 
-def check(output: Path | None, figure: Path | None) -> None:
+def check(output: Path | None, figure: Path | None, report: Path | None = None) -> None:
     """Refuse now what could not be written after the fit."""
-    for path in filter(None, (output, figure)):
+    for path in filter(None, (output, figure, report)):
         if not path.parent.is_dir():
             raise FileNotFoundError(f"There is no folder {path.parent} to write {path.name} in.")
         if path.is_dir() or not os.access(path.resolve().parent, os.W_OK):
@@ -31,8 +31,11 @@ def check(output: Path | None, figure: Path | None) -> None:
             )
     if figure:
         checks.choice("The figure's suffix", figure.suffix.lower(), FIGURE_SUFFIXES)
-    if output and figure and output.resolve() == figure.resolve():
-        raise ValueError(f"--output and --figure are both {output}.")
+    if report:
+        checks.choice("The report's suffix", report.suffix.lower(), [".html"])
+    for flag, other in (("--figure", figure), ("--report", report)):
+        if output and other and output.resolve() == other.resolve():
+            raise ValueError(f"--output and {flag} are both {output}.")
 
 
 def protect(targets: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
@@ -77,20 +80,20 @@ def write_figure(result: Fit, path: Path) -> None:
 
 def write_picture(figure: "Figure", path: Path) -> None:
     """Marked as this command's, so that a later run may replace it."""
-    image, kind = io.BytesIO(), path.suffix[1:].lower()
-    figure.savefig(image, format=kind, dpi=150, metadata={"Creator": _MAKER})
-    write_whole(path.resolve(), image.getbuffer())
+    from ..plot.printing import encoded
+
+    write_whole(path.resolve(), encoded(figure, path.suffix[1:].lower(), 150))
 
 
 def is_our_table(path: Path) -> bool:
     """Whether a file has just the columns that `gibbsnb connections` writes."""
     with path.open("rb") as file:
-        header = file.readline(1000).strip()
+        header = file.readline(1000).strip().removeprefix(BOM_UTF8)
     return header.startswith(_TABLE) and header.endswith(b",n_spikes")
 
 
 def _is_ours(path: Path) -> bool:
     if path.suffix.lower() == ".csv":
         return is_our_table(path)
-    picture = path.suffix.lower() in FIGURE_SUFFIXES
-    return _MAKER.encode() in path.read_bytes() if picture else is_saved_fit(path)
+    drawn = path.suffix.lower() in (*FIGURE_SUFFIXES, ".html")
+    return _MAKER.encode() in path.read_bytes() if drawn else is_saved_fit(path)

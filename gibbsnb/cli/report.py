@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..fitting.couplings.table import rows, sentence
 from ..fitting.result import Fit
 from ..support.messages import listing
 
@@ -16,7 +17,7 @@ def summary(result: Fit, raster: xr.DataArray, source: object, test: xr.Dataset 
     """The fit in a few lines, and its clearest terms, or what a test leaves of them."""
     model, table = result.model, result.summary.to_dataframe()
     family = result.settings["constraints"]
-    rows = {
+    facts = {
         "data": f"{source}, {raster.size // len(model.neurons):,} bins",
         "neurons": f"{len(model.neurons)} ({listing(model.neurons)})",
         "model": f"{family}, memory {model.memory}, {len(table)} constraints",
@@ -25,15 +26,16 @@ def summary(result: Fit, raster: xr.DataArray, source: object, test: xr.Dataset 
         "converged": f"{'yes' if result.converged else 'NO'}. {result.message}",
     }
     if table["z"].notna().any():
-        rows["rms z"] = f"{np.sqrt((table['z'] ** 2).mean()):.3g}"
+        facts["rms z"] = f"{np.sqrt((table['z'] ** 2).mean()):.3g}"
     if test is not None:
-        rows["significant"] = _count(test)
+        facts["significant"] = _count(test)
     for value in (
         (model.pressure(), model.entropy_rate()) if result.settings.get("fields", True) else ()
     ):
         error = f" +/- {float(value['stderr']):.2g}" if "stderr" in value.coords else ""
-        rows[value.attrs["long_name"]] = f"{float(value):.7f}{error} nats/bin"
-    lines = [f"{name:<14}{value}" for name, value in rows.items()]
+        facts[value.attrs["long_name"]] = f"{float(value):.7f}{error} nats/bin"
+    lines = [f"{name:<14}{value}" for name, value in facts.items()]
+    lines[:0] = [fill(result._answer() if test is None else f"{sentence(test)}.", 100), ""]
     if test is not None and "shared" in test:
         return "\n".join([*lines, *_clearest(test)])
     shown = table[table["degree"] > 1] if (table["degree"] > 1).any() else table
@@ -61,10 +63,9 @@ def discoveries(test: xr.Dataset) -> str:
 
 def _passed(test: xr.Dataset) -> pd.DataFrame:
     """Each discovery once, the clearest first."""
-    table = test.drop_dims("neuron", errors="ignore").to_dataframe()
-    post, pre, lag = np.indices(test["p"].shape).reshape(3, -1)
-    table = table[table["significant"] & ((lag > 0) | (post < pre))]
-    return table.drop(columns="significant").sort_values("z", key=abs, ascending=False)
+    table = rows(test, every=True).drop(columns="lag_ms", errors="ignore")
+    table = table[table["significant"]].drop(columns="significant")
+    return table.sort_values("z", key=abs, ascending=False)
 
 
 def _count(test: xr.Dataset) -> str:
@@ -75,6 +76,6 @@ def _count(test: xr.Dataset) -> str:
 
 
 def _clearest(test: xr.Dataset) -> list[str]:
-    table = _passed(test).head(_MOST_LISTED).reset_index()
+    table = _passed(test).head(_MOST_LISTED)
     listed = table.to_string(index=False, float_format="{:.3g}".format)
     return ["", "The clearest:", listed] if len(table) else []

@@ -1,6 +1,6 @@
 """What a maximum-entropy fit gives back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from types import MappingProxyType
@@ -16,11 +16,17 @@ from ..observables.families import pair_labels
 from ..observables.terms import event_label
 from ..rasters.ticks import COARSEST_TICK
 from ..support.labelled import dataset, labelled, variable
-from ..support.messages import html_table, listing
+from ..support.messages import collecting, counted, listing
+from ..support.printing import Printed
 from ..support.types import Array, Label
+from .couplings import table
 from .couplings.selection import Couplings, warn_of_needles
 from .couplings.significance import Evidence
 
+_FDR = 0.05  # of the test that printing runs
+_MOST_PRINTED, _MOST_PRINTED_MODES = 200_000, 25_000  # couplings; more take over half a second
+_REMOVE = 'See coupling_test(shared="remove").'
+_WARNS = " It has a warning for these data."
 _COLUMNS = {
     "coefficient": "coefficient",
     "stderr": "standard error of the coefficient",
@@ -30,8 +36,8 @@ _COLUMNS = {
 }
 
 
-class Fit:
-    """The result of `fit`, `fit_sparse` or `fit_averages`."""
+class Fit(Printed):
+    """The result of `fit`, `fit_sparse` or `fit_averages`. Printing it counts the coupled pairs."""
 
     def __init__(
         self,
@@ -152,12 +158,9 @@ class Fit:
 
         See Also
         --------
-        shared_modes, gibbsnb.compare_couplings, gibbsnb.diagnose
+        shared_modes, gibbsnb.pair_table, gibbsnb.compare_couplings, gibbsnb.diagnose
         """
-        test, attrs = self._couplings.test(fdr, shared), getattr(self._raster, "attrs", {})
-        if "n_spikes" in attrs and attrs.get("bin_width", 0) > COARSEST_TICK:  # from `bin_spikes`
-            warn_of_needles(test, attrs["bin_width"])
-        return test
+        return self._test(fdr, shared)
 
     def shared_modes(self, rank: int | None = None) -> xr.Dataset:
         """What moves many cells at once, beyond the drive: a gain, a state or a rhythm.
@@ -185,9 +188,7 @@ class Fit:
         --------
         coupling_test, gibbsnb.plot.shared_modes
         """
-        modes = self._couplings.shared_modes(rank)
-        width = getattr(self._raster, "attrs", {}).get("bin_width")
-        return modes.assign_attrs(bin_width=width) if width else modes
+        return self._couplings.shared_modes(rank).assign_attrs(self._bin_width)
 
     @property
     def raster(self) -> xr.DataArray | None:
@@ -198,6 +199,13 @@ class Fit:
     def path(self) -> xr.Dataset | None:
         """How `fit_sparse` chose the monomials, which is described there. Other fits have None."""
         return None if self._path is None else self._path.copy(deep=True)
+
+    def _test(self, fdr: float, shared: str, faulty: Collection[frozenset] = ()) -> xr.Dataset:
+        """Pairs that are known to be `faulty` need no hint that they may be."""
+        test, attrs = self._couplings.test(fdr, shared), getattr(self._raster, "attrs", {})
+        if "n_spikes" in attrs and attrs.get("bin_width", 0) > COARSEST_TICK:  # from `bin_spikes`
+            warn_of_needles(test, attrs["bin_width"], faulty)
+        return test.assign_attrs(self._bin_width)
 
     @cached_property
     def _couplings(self) -> Couplings:
@@ -222,6 +230,20 @@ class Fit:
             raise ValueError(f"This fit has no couplings with standard errors to test: {cause}.")
         return Couplings(self.model.neurons, evidence, stderr)
 
+    @cached_property
+    def _testable(self) -> bool:
+        """Whether `coupling_test` has a pair of two neurons to test."""
+        if self._path is not None or self._raster is None:
+            return False
+        errors = self._by_pair(self._summary["stderr"])
+        return bool(np.isfinite(errors[~np.eye(len(errors), dtype=bool)]).any())
+
+    @property
+    def _bin_width(self) -> dict[str, float]:
+        """As the attribute that results carry, if it is known."""
+        width = getattr(self._raster, "attrs", {}).get("bin_width")
+        return {"bin_width": width} if width else {}
+
     def _by_pair(self, column: xr.DataArray) -> Array:
         """A column of the summary over [post, pre, lag]; NaN for a pair that was no constraint."""
         neurons, lags = self.model.neurons, range(self.model.memory + 1)
@@ -229,12 +251,38 @@ class Fit:
         found = column.to_series().reindex(labels.ravel())
         return found.to_numpy(copy=True).reshape(labels.shape)
 
-    def __repr__(self) -> str:
-        state = "converged" if self.converged else "NOT converged"
-        return f"Fit({self._settings['constraints']}, {self.method}, {state}: {self.model!r})"
+    def _answer(self) -> str:
+        size = counted(self._summary.sizes["monomial"], "constraint")
+        opening = "" if self.couplings_converged else "The fit has NOT converged. "
+        if self._path is not None:
+            return (
+                f"{opening}The sparse model keeps {size}, which cannot be tested on the data that "
+                "chose them."
+            )
+        if self._raster is None:
+            return f"{opening}The model was fitted to given averages. {self._model._answer()}"
+        if (n := len(self.model.neurons)) ** 2 * (self.model.memory + 1) > _MOST_PRINTED:
+            return f"{opening}The couplings are too many to test at once: call coupling_test()."
+        if not self._testable:
+            return f"{opening}The model has {size}, and no coupling between two neurons to test."
+        kept = table.sentence(self._couplings.as_fitted(_FDR))
+        if n * n * (self.model.memory + 1) > _MOST_PRINTED_MODES:
+            return f"{opening}{kept}, before shared modes are taken out. {_REMOVE}"
+        with collecting() as notes:
+            test = self._couplings.test(_FDR, "remove")
+        rank, drive = test.attrs["rank"], "drive" in self._settings
+        words = f"{table.sentence(test)}. With the modes left in, it is {kept.split()[0]}."
+        words = words if rank else f"{kept}."
+        words += " With no drive, a stimulus or a drift counts as coupling." * (not drive)
+        return opening + words + f" {_REMOVE}" * bool(rank) + _WARNS * bool(rank and notes)
 
-    def _repr_html_(self) -> str:
-        rows = {
+    def _title(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        settings = f"{self._settings['constraints']}, {self.method}, {state}"
+        return f"Fit({settings}: {self.model._title()})"
+
+    def _details(self) -> dict[str, object]:
+        return {
             "neurons": listing(self.model.neurons),
             "constraints": f"{self._settings['constraints']} ({self._summary.sizes['monomial']:,})",
             "memory": self.model.memory,
@@ -242,7 +290,6 @@ class Fit:
             "method": self.method,
             "converged": f"{'yes' if self.converged else 'NO'}. {self.message}",
         }
-        return html_table("Fit", rows)
 
 
 def filter_labels(neurons: Sequence[Label], features: Sequence[Any], lags: Sequence[int]) -> Array:
@@ -258,5 +305,4 @@ def summarise(labels: Array, coords: dict[str, Any], method: str, **columns: Arr
         variable(name, long_name, "1", columns.get(name, missing), axes)
         for name, long_name in _COLUMNS.items()
     ]
-    table = dataset("summary", "maximum-entropy fit", parts, method=method)
-    return table.assign_coords(coords)
+    return dataset("summary", "maximum-entropy fit", parts, method=method).assign_coords(coords)

@@ -25,14 +25,15 @@ from ..rasters.trials import condition_labels, names_coordinates
 from ..support import checks
 from ..support import memory as guard
 from ..support.labelled import NATS, labelled
-from ..support.messages import html_table, listing, warn
+from ..support.messages import counted, listing, warn
+from ..support.printing import Printed
 from ..support.types import Array, Label, Seed
-from .fields import DrivenLaw, trial_raster
+from .fields import DrivenLaw, Fields, pairwise_answer, trial_raster
 from .likelihood import TrialScores
 from .measure import without_monomial
 
 
-class DrivenGibbs:
+class DrivenGibbs(Printed):
     """A measure on trials that follows a stimulus, or a slow drift.
 
     It comes from `fit` with a `drive`, from `Gibbs.driven`, or from a network's `driven`. Results
@@ -183,12 +184,17 @@ class DrivenGibbs:
             )
         return scores.per_trial() if per_trial else scores.mean()
 
-    def __repr__(self) -> str:
-        return f"DrivenGibbs({len(self.neurons)} neurons, memory {self.memory}, {self._extent})"
+    def _answer(self) -> str:
+        if isinstance(self._law, Fields):
+            return f"The rates follow a drive. {pairwise_answer(self._law.potential)}"
+        return "The rates follow a stimulus, through a network. rates() gives each neuron's PSTH."
 
-    def _repr_html_(self) -> str:
-        rows = {"neurons": listing(self.neurons), "memory": self.memory, "fields": self._extent}
-        return html_table("DrivenGibbs", rows)
+    def _title(self) -> str:
+        neurons = counted(len(self.neurons), "neuron")
+        return f"DrivenGibbs({neurons}, memory {self.memory}, {self._extent})"
+
+    def _details(self) -> dict[str, object]:
+        return {"neurons": listing(self.neurons), "memory": self.memory, "fields": self._extent}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DrivenGibbs, (self._law, self._settings)  # not the engine's arrays

@@ -16,11 +16,12 @@ from ..rasters.timeline import Timeline
 from ..rasters.trials import condition_labels, repeats_of
 from ..support import checks
 from ..support.labelled import NATS
-from ..support.messages import html_table, listing
+from ..support.messages import counted, listing
+from ..support.printing import Printed
 from .measure import Measure, answer
 
 
-class Empirical(Measure):
+class Empirical(Measure, Printed):
     """Time averages over a raster, asked for in the same way as those of a `Gibbs`.
 
     Each result has a `stderr` coordinate that allows for correlation in time, and a warning says
@@ -121,11 +122,19 @@ class Empirical(Measure):
         axes = {"post": self.neurons, "pre": self.neurons, "lag": range(max_lag + 1)}
         return answer(self, "noise_covariance", "noise covariance", "1", estimate, axes)
 
-    def __repr__(self) -> str:
-        return f"Empirical({len(self.neurons)} neurons, {self._n_bins:,} bins)"
+    def _answer(self) -> str:
+        width = self._raster.attrs.get("bin_width")
+        spikes = self._raster.values.reshape(-1, len(self.neurons))
+        rates = spikes.sum(axis=0, dtype=np.uint32) / len(spikes) / (width or 1)
+        span = " to ".join(dict.fromkeys(f"{rate:.3g}" for rate in (rates.min(), rates.max())))
+        who = "The neurons fire" if len(rates) > 1 else "The neuron fires"
+        return f"{who} at {span} {'Hz' if width else 'spikes per bin'}."
 
-    def _repr_html_(self) -> str:
-        return html_table("Empirical", {"neurons": listing(self.neurons), "bins": self._n_bins})
+    def _title(self) -> str:
+        return f"Empirical({counted(len(self.neurons), 'neuron')}, {self._n_bins:,} bins)"
+
+    def _details(self) -> dict[str, object]:
+        return {"neurons": listing(self.neurons), "bins": self._n_bins}
 
     @property
     def _n_bins(self) -> int:

@@ -20,7 +20,10 @@ from ..rasters.signals import Extent, Signal
 from ..rasters.timeline import Timeline
 from ..support import alignment
 from ..support.messages import listing
+from ..support.printing import strongest_link
 from ..support.types import Array, Label
+
+_MOST_PRINTED, _MOST_PRINTED_NEURONS = 60_000, 1000  # the first counts pairs; more are slow to read
 
 
 class Courses(NamedTuple):
@@ -248,3 +251,11 @@ def _with_average(slow: Array) -> Array:
     result[:-1, :-1] = slow
     result[-1, :-1] = logsumexp(slow, axis=0) - np.log(len(slow)) if len(slow) > 1 else mean
     return result
+
+
+def pairwise_answer(potential: Potential) -> str:
+    """What a potential's pairs come to, for printing. It asks no engine."""
+    n_terms, n = len(potential.values), len(potential.neurons)
+    if min(n_terms, n * n * (potential.memory + 1)) > _MOST_PRINTED or n > _MOST_PRINTED_NEURONS:
+        return f"The potential has {n_terms:,} terms. Its pairs are in `couplings`."
+    return strongest_link(potential.fields_and_couplings()[1], potential.neurons, "coupling")

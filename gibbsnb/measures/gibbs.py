@@ -28,17 +28,18 @@ from ..rasters import raster as rasters
 from ..support import checks
 from ..support import memory as guard
 from ..support.labelled import NATS, dataset, labelled
-from ..support.messages import html_table, listing
+from ..support.messages import counted, listing
+from ..support.printing import Printed
 from ..support.types import Array, Label, Seed
 from . import constructors
 from .driven import DrivenGibbs
-from .fields import Fields
+from .fields import Fields, pairwise_answer
 from .fluctuations import Fluctuating
 from .likelihood import mean_log_likelihood
 from .measure import answer, susceptibility_of
 
 
-class Gibbs(Fluctuating):
+class Gibbs(Fluctuating, Printed):
     """The stationary spike train whose probability grows as exp(Σ_t H).
 
     Parameters
@@ -320,15 +321,17 @@ class Gibbs(Fluctuating):
             *scores, method="monte-carlo" if self.engine == "monte-carlo" else "exact"
         )
 
-    def __repr__(self) -> str:
-        terms = len(self._potential.values)
-        return f"Gibbs({len(self.neurons)} neurons, memory {self.memory}, {terms:,} terms)"
+    def _answer(self) -> str:
+        return pairwise_answer(self._potential)
 
-    def _repr_html_(self) -> str:
-        rows: dict[str, object] = {"neurons": listing(self.neurons), "memory": self.memory}
+    def _title(self) -> str:
+        terms = counted(len(self._potential.values), "term")
+        return f"Gibbs({counted(len(self.neurons), 'neuron')}, memory {self.memory}, {terms})"
+
+    def _details(self) -> dict[str, object]:
         count = len(self._potential.values)
-        rows["potential"] = self.potential if count <= 6 else f"{count:,} terms"
-        return html_table("Gibbs", rows)
+        potential = self.potential if count <= 6 else f"{count:,} terms"
+        return {"neurons": listing(self.neurons), "memory": self.memory, "potential": potential}
 
     @property
     def _block_attrs(self) -> dict[str, Any]:

@@ -14,7 +14,8 @@ from ..measures.likelihood import mean_log_likelihood
 from ..observables.observable import Observable
 from ..support import alignment, checks
 from ..support.labelled import dataset, labelled
-from ..support.messages import html_table, listing
+from ..support.messages import counted, listing
+from ..support.printing import Printed, strongest_link
 from ..support.types import Label, Seed
 from . import simulation
 from .dynamics import Dynamics
@@ -25,7 +26,7 @@ _LONGEST_PAST = 200  # bins
 KINDS: dict[str, type["Network"]] = {}  # every subclass, by the name that a saved file gives it
 
 
-class Network:
+class Network(Printed):
     """A rule for the next spike pattern, given the past ones and a stimulus.
 
     A stimulus has one value per bin: shape (time,) for all neurons alike, (time, neuron), or
@@ -236,16 +237,28 @@ class Network:
         n_bins = checks.integer("n_bins", n_bins, 1)
         return truncation.losses(self._dynamics, depths, n_bins, seed, progress)
 
-    def __repr__(self) -> str:
-        notes = f"{len(self.neurons)} neurons", *self._dynamics.notes()
+    def _answer(self) -> str:
+        if (links := self._synapses()) is None:
+            return f"The network has {counted(len(self.neurons), 'neuron')}."
+        noun = "lagged weight" if links.ndim == 3 else "synapse"
+        values = links.transpose("post", "pre", ...).values
+        return strongest_link(values, self.neurons, noun, first_lag=1)
+
+    def _title(self) -> str:
+        notes = counted(len(self.neurons), "neuron"), *self._dynamics.notes()
         return f"{type(self).__name__}({', '.join(notes)})"
 
-    def _repr_html_(self) -> str:
+    def _details(self) -> dict[str, object]:
         rows: dict[str, object] = {"neurons": listing(self.neurons)}
         for name, part in self.parameters.items():
             low, high = (part.values.min(), part.values.max()) if part.size else (0, 0)
             rows[str(name)] = f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
-        return html_table(repr(self), rows)
+        return rows
+
+    def _synapses(self) -> xr.DataArray | None:
+        """The first parameter that joins pairs of neurons, perhaps at several lags."""
+        parts = self.parameters.values()
+        return next((own for own in parts if {*own.dims} - {"lag"} == {"post", "pre"}), None)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"neurons": self.neurons} | self._arguments

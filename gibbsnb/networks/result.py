@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr
 
 from ..support import checks
-from ..support.messages import html_table
+from ..support.messages import counted, listing
+from ..support.printing import Printed
 from ..support.types import Array
 from .network import Network
 
+_FDR = 0.05
 
-class NetworkFit:
+
+class NetworkFit(Printed):
     """The result of `GLM.fit`, `LIF.fit` or `LIF.closest`."""
 
     def __init__(
@@ -60,17 +64,35 @@ class NetworkFit:
         """After `LIF.closest`, the KL rate that remains, in nats per bin."""
         return None if self._distance is None else self._distance.copy()
 
-    def __repr__(self) -> str:
-        return f"NetworkFit({'' if self.converged else 'NOT '}converged: {self.model!r})"
-
-    def _repr_html_(self) -> str:
-        rows = {
-            "model": self.model,
-            "converged": "yes" if self.converged else "NO",
-        } | self._settings
+    def _answer(self) -> str:
+        opening = "" if self.converged else "The fit has NOT converged. "
         if self._distance is not None:
-            rows["distance"] = f"{float(self._distance):.3g} nats/bin"
-        return html_table("NetworkFit", rows)
+            opening += f"The closest network is {float(self._distance):.3g} nats per bin away. "
+        return f"{opening}{self._discoveries()}{self._model._answer()}"
+
+    def _discoveries(self) -> str:
+        """By Wald tests and Benjamini and Hochberg's procedure, between different neurons."""
+        from scipy.stats import false_discovery_control  # slow to import
+
+        if (links := self._model._synapses()) is None:
+            return ""
+        errors = (
+            self._stderr[links.name].where(links["post"] != links["pre"]).transpose(*links.dims)
+        )
+        if not (fitted := errors.values > 0).any():
+            return ""
+        p = 2 * ndtr(-np.abs(links.values[fitted] / errors.values[fitted]))
+        found = int((false_discovery_control(np.nan_to_num(p, nan=1)) <= _FDR).sum())
+        return (
+            f"{found:,} of {counted(len(p), 'weight')} between neurons differ{'s' * (found == 1)} "
+            f"from 0 at a false discovery rate of {_FDR}, if the model is right. "
+        )
+
+    def _title(self) -> str:
+        return f"NetworkFit({'' if self.converged else 'NOT '}converged: {self._model._title()})"
+
+    def _details(self) -> dict[str, object]:
+        return {"neurons": listing(self._model.neurons)} | self._settings
 
 
 def network_fit(

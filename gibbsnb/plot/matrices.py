@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 
 from ..support.types import Array
 from . import style
@@ -22,7 +23,7 @@ def matrix(
     """Any result with two dims, the first down and the second across.
 
     Colours centre on 0 if `signed`, or by default if a value is negative, and `limit` fixes their
-    greatest size. Small matrices show their numbers.
+    greatest size. Small matrices show their numbers. A coordinate `significant` rings its cells.
     """
     if not isinstance(data, xr.DataArray) or data.ndim != 2:
         raise ValueError(
@@ -35,6 +36,9 @@ def matrix(
         labels, name = style.category_labels(data, dim)
         style.ticks(axis, labels, room=_room(ax)[0] * 3 // 2, rows=_room(ax)[axis is ax.yaxis])
         axis.set_label_text(style.plain(name))
+    if "significant" in data.coords:
+        rows, columns = np.nonzero(data["significant"].variable.set_dims(dict(data.sizes)).values)
+        _ring(ax, columns, rows, data.shape)
     return ax
 
 
@@ -53,7 +57,11 @@ def susceptibility(chi: xr.DataArray, ax: Axes | None = None, *, scaled: bool = 
 
 
 def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
-    """Couplings over `post, pre, lag`: a square per lag, side by side, on one colour scale."""
+    """Couplings over `post, pre, lag`: a square per lag, side by side, on one colour scale.
+
+    A coordinate `significant` rings those that are, and an attribute `bin_width` puts the lags in
+    milliseconds.
+    """
     if isinstance(values, xr.DataArray) and "lag" in values.coords and "lag" not in values.dims:
         values = values.expand_dims("lag")
     values = style.expect(values, "couplings", "post", "lag", "pre")
@@ -74,14 +82,33 @@ def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | No
         upright_from=2,
     )
     style.ticks(ax.yaxis, values["post"].values.tolist(), rows=down)
-    lags = values["lag"].values.tolist()
+    lags = lag_names(values)
     ax.set_xlabel(
         f"neuron at t − {lags[0]} (pre)"
         if n_lags == 1
-        else f"neuron at t − lag (pre), for lags {lags[0]} to {lags[-1]}"
+        else f"neuron at t − lag (pre), for lags {lags[0].removesuffix(' ms')} to {lags[-1]}"
     )
+    if "significant" in values.coords:
+        post, lag, pre = np.nonzero(values["significant"].transpose(*values.dims).values)
+        _ring(ax, places[lag, pre], post, padded.shape)
     ax.set_ylabel("neuron at t (post)")
     return ax
+
+
+def lag_names(values: xr.DataArray) -> list[str]:
+    """Each lag of some couplings, in milliseconds if they know their bin width."""
+    width, lags = values.attrs.get("bin_width"), values["lag"].values.tolist()
+    return [f"{1000 * width * lag:g} ms" if width else str(lag) for lag in lags]
+
+
+def _ring(ax: Axes, columns: Array, rows: Array, shape: tuple[int, ...]) -> None:
+    """Outline some cells of an image. The lines grow thin where the cells are small."""
+    corners = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) / 2
+    cells = np.c_[columns, rows][:, None] + corners
+    points = 72 * np.divide(ax.bbox.size, ax.figure.dpi) / shape[::-1]
+    width = float(np.clip(points.min() / 6, 0.35, 1.3))
+    rings = PolyCollection(list(cells), facecolors="none", edgecolors="black", linewidths=width)
+    ax.add_collection(rings, autolim=False)
 
 
 def coupling_columns(n_lags: int, n_pre: int) -> Array:

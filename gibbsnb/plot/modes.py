@@ -29,7 +29,7 @@ def shared_modes(modes: xr.Dataset, ax: Axes | None = None) -> Axes:
         ax.text(0.5, 0.5, "No shared mode was found.", ha="center", transform=ax.transAxes)
         return ax
     left = ax.inset_axes((0, 0, _SHARE, 1))
-    right = ax.inset_axes((_SHARE + 0.1, 0, 0.9 - _SHARE, 1))
+    right = ax.inset_axes((_SHARE + 0.13, 0, 0.87 - _SHARE, 1))
     lags, width = modes["lag"].values, modes.attrs.get("bin_width")
     lines = []
     for k, colour, marker in zip(range(rank), style.COLOURS, "osD^v<>", strict=False):

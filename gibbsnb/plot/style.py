@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
@@ -77,6 +78,14 @@ def unescaped_name(data: xr.DataArray) -> str:
 def name_of(data: xr.DataArray) -> str:
     """The same, as an axis label."""
     return plain(unescaped_name(data))
+
+
+def in_milliseconds(data: xr.DataArray, bin_width: float | None) -> xr.DataArray:
+    """With its lags in milliseconds, if the bins have a width."""
+    if not bin_width:
+        return data
+    lags = (1000 * bin_width * data["lag"].values).round(9)
+    return data.assign_coords(lag=("lag", lags, {"long_name": "lag", "units": "ms"}))
 
 
 def category_labels(data: xr.DataArray, dim: Any) -> tuple[list[Any], str]:
@@ -177,7 +186,7 @@ def legend(
             handles,
             labels,
             loc=loc,
-            fontsize=8,
+            fontsize=min(8, rcParams["font.size"]),
             framealpha=1,
             fancybox=False,
             edgecolor="0.85",
@@ -192,6 +201,12 @@ def stamp(
     ax: Axes, points: Any, words: Sequence[str], colours: Any = "black", size: float = 8
 ) -> None:
     """Many short centred numbers as one artist, which draws far faster than as many texts."""
+    if rcParams["svg.fonttype"] == "none":  # the text is to stay editable
+        for point, word, colour in zip(
+            points, words, np.broadcast_to(colours, len(words)), strict=True
+        ):
+            ax.text(point[0], point[1], word, color=colour, ha="center", va="center", zorder=4)
+        return
     stamps = PathCollection(
         [_outline(word) for word in words],
         sizes=[size**2],

@@ -328,7 +328,12 @@ class SpikeTimes(Mapping[Label, Array]):
             rates = counts / np.where(seen, seen, duration)
             low, high = rates.min(), rates.max()
             parts += [f"{duration:,.5g} s", f"{low:.3g} to {high:.3g} Hz"]
-        return f"SpikeTimes({', '.join(parts)})"
+        short = sum(units.short_share(times) > units.TOO_MANY_SHORT for times in self.values())
+        doubts = [f"{(counts == 0).sum()} silent"] * (0 in counts)
+        doubts += [f"{short} with over {units.TOO_MANY_SHORT:.0%} of intervals under 2 ms"] * bool(
+            short
+        )
+        return f"SpikeTimes({', '.join(parts)})" + f": {', and '.join(doubts)}" * bool(doubts)
 
     @property
     def _duration(self) -> float:

@@ -15,6 +15,7 @@ from ..support.columns.column import plain_columns
 from ..support.labelled import dataset, variable
 from ..support.types import Array, Label
 
+TOO_MANY_SHORT = 0.05  # of a unit's intervals; it then holds several neurons, or a spike twice
 _REFRACTORY = 0.002 - 1e-9  # seconds; an interval of just 2 ms is not short, however it is rounded
 _PARTS = 100  # of the recording, in each of which a unit fires or does not
 _USUAL = {  # the names under which formats give what labs ask for first
@@ -63,18 +64,12 @@ def unit_table(
 ) -> xr.Dataset:
     """`observed` has each unit's sorted rows of (start, stop)."""
     counts, axis = np.array([*map(len, trains.values())]), {"neuron": list(trains)}
-    short = [np.count_nonzero(np.diff(times) < _REFRACTORY) for times in trains.values()]
+    short = [*map(short_share, trains.values())]
     rates, presence = np.transpose([*map(_rate_and_presence, trains.values(), observed)])
     parts = [
         variable("n_spikes", "spikes", "1", counts, axis),
         variable("rate", "firing rate", "Hz", rates, axis),
-        variable(
-            "short_intervals",
-            "share of intervals under 2 ms",
-            "1",
-            short / (counts - 1).clip(1),
-            axis,
-        ),
+        variable("short_intervals", "share of intervals under 2 ms", "1", short, axis),
         variable("presence", "share of the recording in which it fires", "1", presence, axis),
     ]
     taken = {"neuron", *(part.name for part in parts)}
@@ -83,6 +78,11 @@ def unit_table(
             variable(name + "_in_source" * (name in taken), name, "1", values.copy(), axis)
         )
     return dataset("units", "units", parts, method="empirical")
+
+
+def short_share(times: Array) -> float:
+    """That of a unit's intervals which are under 2 ms."""
+    return np.count_nonzero(np.diff(times) < _REFRACTORY) / max(1, len(times) - 1)
 
 
 def _rate_and_presence(times: Array, rows: Array) -> tuple[float, float]:

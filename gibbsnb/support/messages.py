@@ -36,6 +36,17 @@ def held_back() -> Iterator[None]:
         warn(note)
 
 
+@contextmanager
+def overheard() -> Iterator[list[str]]:
+    """Keep a list of the warnings, and give them all the same, also if the work fails."""
+    try:
+        with collecting() as notes:
+            yield notes
+    finally:
+        for note in notes:
+            warn(note)
+
+
 def warn(message: str) -> None:
     """Issue a `UserWarning` from the first frame outside the package."""
     if (notes := _notes.get()) is not None:
@@ -55,20 +66,28 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 neuron" or "1,200 neurons"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def html_text(value: object) -> str:
     """Text that stays text in HTML. A `$` is set apart, or it would start a formula."""
     return escape(str(value)).replace("$", "<span>$</span>")
 
 
-def html_table(title: str, rows: dict[str, object]) -> str:
-    """An object's HTML view."""
+def html_table(title: str, rows: dict[str, object], answer: str = "") -> str:
+    """An object's HTML view, under the sentence that it has to say."""
     text = html_text
     body = "".join(
         f'<tr><th>{text(key)}</th><td style="text-align:left">{text(value)}</td></tr>'
         for key, value in rows.items()
     )
     caption = f'<caption style="caption-side:top;text-align:left"><b>{text(title)}</b></caption>'
-    return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'
+    opening = f"<p>{text(answer)}</p>" if answer else ""
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore">{opening}<table>{caption}{body}</table></div>'
+    )
 
 
 class Question(ValueError):  # an error to a script, and a menu to an explorer

@@ -12,7 +12,7 @@ from .plasticity import PlasticityExplorer
 from .response import ResponseExplorer
 from .susceptibility import SusceptibilityExplorer
 from .two_neurons import TwoNeuronExplorer
-from .workbench.view import Workbench
+from .workbench.bench import Workbench
 
 __all__ = [
     "ComparisonExplorer",

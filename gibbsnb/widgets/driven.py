@@ -7,14 +7,15 @@ import ipywidgets as w
 import xarray as xr
 
 from .. import datasets, drives, plot
+from ..analysis.pair_table import pair_table
 from ..fitting.maxent import fit
 from ..fitting.result import Fit
 from ..rasters.raster import as_raster
 from ..rasters.surrogates import shuffle
+from ..reports.matrix import CouplingMatrix
 from ..support import checks
 from ..support.labelled import dataset
 from ..support.messages import collecting, warn
-from .fits.couplings import CouplingMatrix
 from .fits.panels import DrivenPanels
 from .fits.pointing import Pointing
 from .frame.canvas import Panel
@@ -97,14 +98,15 @@ class _View(View):
         with collecting():  # it warns of the stimulus, which is the point here
             plain = fit(raster, "pairwise", self._memory)
         notes += [] if plain.converged else [plain.message]
-        matrix = CouplingMatrix(plain, panels.rates["data"].values)
+        matrix = CouplingMatrix.of(plain, panels.rates["data"].values)
         return _Study(matrix, panels, (_discoveries(plain), _discoveries(given)), notes)
 
     def compute(self) -> xr.Dataset:
         self._shown = study = self._studied(*map(self.value, ["shuffled", *self._settings]))
         for note in study.notes:
             warn(note)
-        self._pointing.offer(study.driven.fit.model.neurons, self._memory)
+        given = study.driven.fit
+        self._pointing.offer(given.model.neurons, self._memory, **given._bin_width)
         threshold, pair = self._pointing.part.threshold, self._pointing.pair
         parts = [
             study.stationary.masked(threshold).rename("stationary"),
@@ -116,12 +118,9 @@ class _View(View):
     def draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
         (stationary, driven, *_), part, pair = self._shown, self._pointing.part, self._pointing.pair
         limit = max(_LEAST_LIMIT, stationary.limit)
-        stationary.draw(panels["stationary"], "Stationary fit", part, limit=limit)
-        driven.matrix.draw(
-            panels["driven"], "Given the stimulus", part, like=stationary, limit=limit
-        )
-        title = f"Neuron {pair[0]}, then {pair[1]}"
-        panels["pair"].show(title, plot.curves, driven.correlograms(pair), points=["data"])
+        panels["stationary"].take(stationary.drawing("Stationary fit", part, limit=limit))
+        panels["driven"].take(driven.matrix.drawing("Given the stimulus", part, stationary, limit))
+        driven.draw_pair(panels["pair"], pair)
         panels["psth"].show(
             f"PSTH of neuron {pair[0]}", plot.curves, driven.psth(pair[0]), points=["data"]
         )
@@ -156,6 +155,4 @@ class _View(View):
 
 
 def _discoveries(result: Fit) -> int:
-    passed = result.coupling_test()["significant"]
-    once = (passed["lag"] > 0) | (passed["post"] < passed["pre"])
-    return int((passed & once & (passed["post"] != passed["pre"])).sum())
+    return len(pair_table(result.coupling_test()))

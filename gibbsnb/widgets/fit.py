@@ -94,7 +94,7 @@ class _View(View):
 
     def compute(self) -> xr.Dataset:
         model, pointing = self.fit.model, self._pointing
-        pointing.offer(model.neurons, model.memory)
+        pointing.offer(model.neurons, model.memory, **self.fit._bin_width)
         longest = min(4, BLOCK_BITS // len(model.neurons))
         self.controls["length"].max, self.controls["length"].disabled = max(1, longest), longest < 2
         self._panels = self.keep("panels", self.fit, self._prepare)
@@ -109,7 +109,10 @@ class _View(View):
         return "" if self._wanted() == self._fitted else "The settings have changed: press Fit."
 
     def caption(self, result: xr.Dataset) -> str:
-        return f"{self.fit!r}. {self.fit.message}"
+        return self.keep("answer", self.fit, self.fit._answer)
+
+    def details(self) -> str:
+        return f"{self.fit._title()}. {self.fit.message}"
 
     def code(self) -> str:
         return f"{self._origin}\n{self._panels.code(self._pointing.pair, self.value('length'))}"

@@ -45,6 +45,7 @@ def test_results_and_a_figure(tmp_path, capsys):
         ("--neurons 77", "Unknown neuron"),
         ("--output nowhere/a.nc", "no folder"),
         ("--figure a.doc", "suffix"),
+        ("--report a.pdf", "report's suffix"),
         ("--drive stimulus", "needs --covariates"),
         ("--no-fields", "needs --drive"),
         ("--fdr 5", "between 0 and 1"),
@@ -110,3 +111,18 @@ def test_trials_from_named_events(tmp_path, capsys):
     assert gb.load(tmp_path / "f.nc").raster.shape == (9, 100, 3)
     assert main([*flags, "--onsets=Flash"]) == 1
     assert "only 'Strobed'" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_the_report_repeats_the_printed_answer_and_its_warnings(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("<b>.npy", gb.datasets.driven_quartet(n_trials=30).values)
+    common = ["fit", "<b>.npy", "--dims=trial,time,neuron", "--bin-width=0.02", "--memory=1"]
+    assert main([*common, "--report=a.html"]) == 0
+    printed, page = capsys.readouterr(), (tmp_path / "a.html").read_text(encoding="utf-8")
+    count = re.match(r"\d of 6 pairs are coupled at a false discovery rate of 0.05", printed.out)[0]
+    assert count in page
+    assert "locked to its trials" in printed.err
+    assert 'class="warning">Warning: This raster is not stationary' in page
+    assert "gibbsnb fit &#x27;&lt;b&gt;.npy&#x27; --dims" in page
+    assert "<b>.npy" not in page

@@ -1,16 +1,13 @@
 """The explorers in JupyterLab, on a laptop's screen, by clicks and keys alone."""
 
 import math
-import runpy
 import time
-import warnings
 from contextlib import ExitStack
 from datetime import UTC, datetime
 
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from playwright.sync_api import expect
 
 import gibbsnb as gb
@@ -25,6 +22,7 @@ from tests.lab import (
     run_all,
     step,
 )
+from tests.widgets.walks import Walk
 
 pytestmark = pytest.mark.slow
 expect.set_options(timeout=120_000)
@@ -53,11 +51,12 @@ def test_every_explorer_fits_the_screen_and_responds(lab):
     for place, (name, label) in enumerate(NUDGED.items()):
         explorer = page.locator(".gibbsnb").nth(place)
         picture = explorer.locator("img.widget-image")
-        expect(picture).to_have_js_property("naturalWidth", 960)
+        explorer.scroll_into_view_if_needed()
+        expect(picture).to_have_js_property("naturalWidth", round(explorer.bounding_box()["width"]))
         expect(picture).to_have_css("filter", "invert(0.933) hue-rotate(180deg)")
         if name == "Workbench":
             step(explorer, "Check")
-            expect(explorer.get_by_text("No drift was found")).to_be_visible()
+            expect(explorer.get_by_text("The check found nothing")).to_be_visible()
         assert explorer.bounding_box()["height"] <= ROOM, name
         expect(explorer.locator(".gibbsnb-outdated")).to_have_count(0)
         nudge(explorer, label)
@@ -89,7 +88,7 @@ def test_pointing_at_a_matrix(lab):
         picture.hover(position={"x": 5, "y": 5})
         picture.hover(position=top_right)
         assert time.monotonic() < deadline
-    expect(tip).to_contain_text(f"post: <b>a</b>\npre: =1+1, at lag 0\ncoupling: {value:.4g}")
+    expect(tip).to_contain_text(f"post: <b>a</b>\npre: =1+1, at lag 0 ms\ncoupling: {value:.4g}")
     expect(tip).to_be_in_viewport()
     assert abs(tip.bounding_box()["y"] - picture.bounding_box()["y"] - top_right["y"]) < 30
     assert not page.evaluate("window.sent")
@@ -124,63 +123,62 @@ def test_pointing_at_a_matrix(lab):
         assert time.monotonic() < deadline + 120
 
 
-def through_the_workbench(page, folder, path, name, unit=None, drive=None):
-    """From a path to a figure, a table, a fit and a script, which must agree."""
-    bench = page.locator(".gibbsnb")
+def test_from_a_file_to_the_report_by_clicks(lab, tmp_path):
+    spikes = gb.datasets.simulated_cortex()
+    names = {unit: f"<i>{unit}" if unit == 30 else f"u{unit}" for unit in spikes}
+    rows = [(names[unit], 1000 * time) for unit, times in spikes.items() for time in times]
+    pd.DataFrame(rows, columns=["unit", "time"]).to_csv(tmp_path / "cells.csv", index=False)
+    walk = Walk(lab("gb.widgets.Workbench()"), tmp_path / "course")
+    bench, page = walk.bench, walk.page
+    walk.open(tmp_path / "cells.csv", unit="ms")
+    assert walk.check() == "The check found 1 duplicate and shared modes."
+    bench.get_by_role("columnheader", name="spikes").click()
+    fewest = min(spikes, key=lambda unit: len(spikes[unit]))
+    expect(walk.rows().first).to_contain_text(f"{len(spikes[fewest]):,}")
+    click(bench, "Leave out <i>30")
+    walk.says("The check found shared modes.")
+    expect(bench.get_by_label("use <i>30")).not_to_be_checked()
+    assert walk.fit().startswith("6 of 435 pairs are coupled at a false discovery rate of 0.05")
+    assert bench.bounding_box()["height"] <= ROOM
+    picture = bench.locator("img.widget-image")
+    before = picture.get_attribute("src")
+    walk.rows().last.click()
+    expect(walk.rows().last).to_have_class("gibbsnb-chosen")
+    expect(picture).not_to_have_attribute("src", before)
+    truth = gb.datasets.simulated_cortex_couplings().to_series()
+    planted = {(f"u{pre}", f"u{post}") for post, pre, _ in truth[truth != 0].index}
+    assert set(walk.export("a").index) == planted
+    assert not bench.locator("i:not(.fa)").count()
+    click(bench, "Save")
+    expect(bench.get_by_text("a.py exists already")).to_be_visible()
+    click(bench, "Replace it")
+    expect(bench.get_by_text("Saved a.py")).to_be_visible()
+    page.set_viewport_size({"width": 1920, "height": 1080})
+    page.wait_for_function("document.querySelector('img.widget-image').naturalWidth > 900")
     step(bench, "Open")
-    control(bench, "recording").fill(str(path))
+    control(bench, "recording").fill("missing.csv")
     expect(bench.get_by_text("press Open")).to_be_visible()
-    if unit:
-        control(bench, "time unit").select_option(unit)
     click(bench, "Open")
-    expect(bench.get_by_text(f"From {path.name}:")).to_be_visible()
-    step(bench, "Check")
-    expect(control(bench, "neurons")).to_be_visible()
+    walk.says("Nothing is open")
     step(bench, "Fit")
-    if drive:
-        expect(bench.get_by_text(f"use the drive {drive}")).to_be_visible()
-    control(bench, "drive").select_option(drive or "none")
-    click(bench, "Fit")
-    expect(bench.get_by_text("Fit(pairwise")).to_be_visible()
-    step(bench, "Export")
-    for suffix in ("png", "csv", "nc", "py"):
-        control(bench, "save as").fill(f"{name}.{suffix}")
-        click(bench, "Save")
-        expect(bench.get_by_text(f"Saved {name}.{suffix}")).to_be_visible()
-    couplings = gb.load(folder / f"{name}.nc").model.couplings
-    assert (folder / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-    table = pd.read_csv(folder / f"{name}.csv")
-    np.testing.assert_allclose(
-        table.query("lag == 1")["coupling"], couplings.sel(lag=1).values.ravel()
-    )
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        xr.testing.assert_identical(
-            runpy.run_path(str(folder / f"{name}.py"))["couplings"], couplings
-        )
-    return gb.load(folder / f"{name}.nc")
+    expect(bench.get_by_role("button", name="Fit", exact=True)).to_be_disabled()
+    page.goto((tmp_path / "course/a.html").as_uri())
+    expect(page.get_by_role("listitem").first).to_contain_text("6 of 435 pairs")
+    assert page.evaluate("[...document.images].map(own => own.naturalWidth > 2000)") == [True] * 2
 
 
-def test_from_a_csv_in_milliseconds_and_from_nwb_to_the_exports(lab, tmp_path):
+def test_one_recording_as_csv_and_as_nwb(lab, tmp_path):
     bins, cells = np.nonzero(gb.datasets.simulated_retina(1, 20_000).values[0, :, :4])
-    pd.DataFrame({"unit": cells, "time": 20 * bins + 7.5}).to_csv(
-        tmp_path / "cells.csv", index=False
-    )
-    write_nwb(tmp_path / "cells.nwb", [0.02 * bins[cells == k] + 0.0075 for k in range(4)])
-    page, folder = lab("gb.widgets.Workbench()"), tmp_path / "course"
-    first = through_the_workbench(page, folder, tmp_path / "cells.csv", "a", unit="ms")
-    second = through_the_workbench(page, folder, tmp_path / "cells.nwb", "b")
-    np.testing.assert_allclose(first.model.couplings, second.model.couplings, atol=1e-9)
-    click(page, "Save")
-    expect(page.get_by_text("b.py exists already")).to_be_visible()
-    click(page, "Replace it")
-    expect(page.get_by_text("Saved b.py")).to_be_visible()
-
-
-def test_from_the_salamander_file_to_the_exports(lab, tmp_path, recordings):
-    page, path = lab("gb.widgets.Workbench()"), next(recordings.glob("salamander/*.mat"))
-    fit = through_the_workbench(page, tmp_path / "course", path, "a", drive="Repeated")
-    assert fit.converged
-    assert fit.model.rates().sizes == {"time": 953, "neuron": 6}
+    table = pd.DataFrame({"unit": cells, "time": 0.02 * bins + 0.0075})
+    table.to_csv(tmp_path / "cells.csv", index=False)
+    write_nwb(tmp_path / "cells.nwb", [table["time"][cells == k] for k in range(4)])
+    walk, found = Walk(lab("gb.widgets.Workbench()"), tmp_path / "course"), []
+    for suffix in ("csv", "nwb"):
+        walk.open(tmp_path / f"cells.{suffix}")
+        walk.fit()
+        found.append(walk.export(suffix, ["csv", "py"]))
+    assert len(found[0])
+    pd.testing.assert_frame_equal(*found)
 
 
 def write_nwb(path, trains):

@@ -227,7 +227,7 @@ def _exact(network: Network, features: Features, max_lag: int) -> Array:
     if dynamics.finite_memory is None or dynamics.input_lingers:
         raise ValueError(
             'method="exact" needs a finite memory and an input that moves one bin, as a GLM or a '
-            f"LIF with leak 0 has, and {network!r} does not. Leave method out."
+            f"LIF with leak 0 has, and {network._title()} does not. Leave method out."
         )
     n, depth = len(network.neurons), max(dynamics.finite_memory, features.memory)
     guard.require(

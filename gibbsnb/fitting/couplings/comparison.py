@@ -83,7 +83,7 @@ def compare_couplings(a: Fit, b: Fit, fdr: float = 0.05, shared: str = "remove")
     for name, own in zip("ab", spikes, strict=True):
         described = f"rate_{name}", f"firing rate in {name}", "spikes/bin", own.mean(axis=0)
         result[described[0]] = labelled(*described, {"neuron": first.neurons}, method="empirical")
-    return result
+    return result.assign_attrs(a._bin_width)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """A fit's couplings, tested as they are or after their shared modes, as labelled results."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -58,6 +59,10 @@ class Couplings:
         tested, own = self.evidence.tested, self.evidence.own
         p = self.evidence.p_values(null, inflation)
         return p, discoveries(p, [tested & own, tested & ~own], fdr)
+
+    def as_fitted(self, fdr: float) -> xr.Dataset:
+        """The test with the shared modes kept, without the time that looking for them takes."""
+        return self._table(*self.selected(fdr, 0.0, 1.0), fdr, None)
 
     def test(self, fdr: float, shared: str) -> xr.Dataset:
         """See `Fit.coupling_test`."""
@@ -134,7 +139,7 @@ class Couplings:
             warn(
                 f"{n} neurons show their shared modes only roughly, so more of these discoveries "
                 f"may be false than fdr says. Fit {_ENOUGH_NEURONS} or more if you have them, or "
-                "give the drive what is shared, such as gb.drives.Slow()."
+                "let the drive take more of what is shared, with gb.drives.Slow and a short window."
             )
         elif modes.spread > _WIDE_SCALE + 2.5 / np.sqrt(self.evidence.tested.sum()):
             warn(
@@ -228,7 +233,7 @@ def _warn_of_local_inputs(test: xr.Dataset) -> None:
         )
 
 
-def warn_of_needles(test: xr.Dataset, bin_width: float) -> None:
+def warn_of_needles(test: xr.Dataset, bin_width: float, known: Collection[frozenset]) -> None:
     """For wide bins that were made from spike times, in which a duplicate shows only so.
 
     A delay of some milliseconds carries a share of a pair's coincidences into the next bin. One
@@ -240,7 +245,8 @@ def warn_of_needles(test: xr.Dataset, bin_width: float) -> None:
     else:
         sharp = test["coupling"].values[..., 0] > 2 * _NEEDLE
     strong = test["significant"].values[..., 0] & (test["coupling"].values[..., 0] > _NEEDLE)
-    if len(pairs := test["post"].values[np.argwhere(np.triu(strong & sharp))]):
+    pairs = test["post"].values[np.argwhere(np.triu(strong & sharp))].tolist()
+    if pairs := [pair for pair in pairs if frozenset(pair) not in known]:
         warn(
             "Some neurons fire in the same bin far more often than in neighbouring bins: "
             f"{listing((f'{a} with {b}' for a, b in pairs), 6)}. A sorter may have given one "

@@ -40,7 +40,8 @@ def save(obj: Any, path: str | os.PathLike[str]) -> None:
     --------
     >>> gb.save(gb.Gibbs(gb.spike("a")), "model.nc")
     >>> gb.load("model.nc")
-    Gibbs(1 neurons, memory 0, 1 terms)
+    There is no coupling between two neurons.
+    Gibbs(1 neuron, memory 0, 1 term)
     """
     target = destination(path)
     kind, groups = _encode(obj)

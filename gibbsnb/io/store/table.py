@@ -1,35 +1,35 @@
-"""A fit's couplings as CSV, for a spreadsheet."""
+"""Tables as CSV, for a spreadsheet."""
 
 import numpy as np
 import pandas as pd
 
 from ...fitting.result import Fit
-from ...support.types import Label
 
 _COLUMNS = ["coupling", "stderr", "z", "p", "significant"]
+_LABELS = "post", "pre", "neuron"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
-def coupling_csv(fit: Fit, fdr: float) -> bytes:
-    """A row per coupling, with a pair at lag 0 once. A cancelled fit has no errors to give."""
+def untested(fit: Fit) -> pd.DataFrame:
+    """The couplings of a fit that has no errors to give, such as a cancelled one."""
     couplings = fit.model.couplings
     post, pre, lag = np.indices(couplings.shape).reshape(3, -1)
-    names = np.array([_as_text(name) for name in fit.model.neurons], object)
-    table = pd.DataFrame({"post": names[post], "pre": names[pre], "lag": lag})
-    if fit.converged or np.isfinite(fit.coupling_errors.values).any():
-        test = fit.coupling_test(fdr)
-        table = table.assign(**{name: test[name].values.ravel() for name in _COLUMNS})
+    names = np.array(fit.model.neurons, object)
+    columns = {"post": names[post], "pre": names[pre], "lag": lag} | dict.fromkeys(_COLUMNS, np.nan)
+    return pd.DataFrame(columns | {"coupling": couplings.values.ravel()})[(lag > 0) | (post < pre)]
+
+
+def as_csv(table: pd.DataFrame, **options: str) -> bytes:
+    """Labels stay text, and `significant` is empty where there was no test."""
+    table = table.assign(**{name: table[name].map(_as_text) for name in _LABELS if name in table})
+    if "p" in table:
         table["significant"] = table["significant"].astype(object).where(table["p"].notna())
-    else:
-        table = table.assign(
-            **dict.fromkeys(_COLUMNS, np.nan) | {"coupling": couplings.values.ravel()}
-        )
-    text = table[(lag > 0) | (post < pre)].to_csv(index=False, lineterminator="\r\n")
+    text = table.to_csv(index=False, **{"lineterminator": "\r\n"} | options)
     # Excel takes a file for UTF-8 only if it starts with the byte-order mark.
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
-def _as_text(label: Label) -> Label:
+def _as_text(label: object) -> object:
     """With an apostrophe before what a spreadsheet would run, or before another apostrophe."""
     risky = isinstance(label, str) and (
         label.startswith(_FORMULA_STARTS) or label.lstrip().startswith(_FORMULA_STARTS)

@@ -19,6 +19,8 @@ from ...rasters import raster as rasters
 from ...support import checks
 from ...support import memory as guard
 from ...support.labelled import dataset, labelled
+from ...support.messages import counted
+from ...support.printing import strongest_link
 from ...support.types import Label, Seed
 from ..integrate_and_fire import LAWS, IntegrateAndFire
 from ..network import Parameter
@@ -269,3 +271,11 @@ class ConductanceIF(IntegrateAndFire):
             raise ValueError("history must be one trial, over (time, neuron).")
         given, after = self._dynamics.along(stimulus, history), [(0, 0), (0, 1), (0, 0)]
         return self._dynamics.noisy().moments(np.pad(spikes[None], after), np.pad(given, after))
+
+    def _answer(self) -> str:
+        excites = self.reversal.values > self.threshold.values[:, None]
+        signed = np.where(excites, 1, -1) * self.conductances.values
+        junctions = int(np.count_nonzero(np.triu(self.gap_junctions.values, 1)))
+        synapses = strongest_link(signed, self.neurons, "chemical synapse")
+        sign = " A minus sign marks inhibition." * bool((signed < 0).any())
+        return f"{synapses}{sign} The network has {counted(junctions, 'gap junction')}."

@@ -50,8 +50,8 @@ class GalvesLocherbach(Network):
     Examples
     --------
     >>> network = gb.GalvesLocherbach([[0, 1], [2, 0]], [1.0, 0.5], "logit", baseline=-2)
-    >>> network.to_gibbs(memory=2)
-    Gibbs(2 neurons, memory 2, 16 terms)
+    >>> network.to_gibbs(memory=2).memory
+    2
     """
 
     weights = Parameter("synaptic weight", "post", "pre")

@@ -7,6 +7,13 @@ from ...support.messages import listing
 from ...support.types import Label
 
 
+class Cut(NamedTuple):
+    """How to leave a stretch out: by dropping some trials, or else by keeping a span of time."""
+
+    trials: tuple[Label, ...] = ()
+    span: tuple[float, float] | None = None
+
+
 class Finding(NamedTuple):
     """A row of `diagnose`. `advice` names the neurons, the cause and the remedy."""
 
@@ -15,6 +22,7 @@ class Finding(NamedTuple):
     other: Label | None
     size: float
     advice: str
+    cut: Cut | None = None  # the remedy of a silence, for whoever applies it
 
 
 def named(neurons: Sequence[Label]) -> str:

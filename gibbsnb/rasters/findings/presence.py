@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ...support.types import Array
+from ...support.types import Array, Label
 from ..raster import neurons_of
 from ..trials import trials_by_condition
-from .finding import Finding
+from .finding import Cut, Finding
 
 _LEAST_SILENCE = 30  # the bins with a spike that a silence should have held
 _APART = 4  # times as long as the longest pause that is left
@@ -56,7 +56,7 @@ def silences(raster: xr.DataArray, window: float = np.inf) -> tuple[list[Finding
         "fall silent together look coupled. If nothing was recorded or sorted then, "
         f"{_keep(raster, silent)}. If the silence is real, let the drive have {_SLOW}."
     )
-    return [Finding("silence", None, None, float(share), advice)], silent
+    return [Finding("silence", None, None, float(share), advice, _cut(raster, silent))], silent
 
 
 def absences(raster: xr.DataArray, silent: Array, window: float = np.inf) -> list[Finding]:
@@ -129,14 +129,31 @@ def _span(raster: xr.DataArray, start: int, stop: int) -> str:
     return f"in trial {first}" if first == last else f"in trials {first} to {last}"
 
 
+def _cut(raster: xr.DataArray, missing: Array) -> Cut | None:
+    """None if the times are dates."""
+    if raster.sizes.get("trial", 1) > 1:
+        return Cut(tuple(_worst_trials(raster, missing)))
+    if raster["time"].dtype.kind in "mM":
+        return None
+    start, stop = map(float, _longest_part(raster, missing))
+    return Cut(span=(start, stop + ("bin_width" not in raster.attrs)))
+
+
+def _worst_trials(raster: xr.DataArray, missing: Array) -> list[Label]:
+    shares = missing.reshape(raster.sizes["trial"], -1).mean(axis=1)
+    return list(raster["trial"].values[shares >= shares.max() / 2].tolist())
+
+
+def _longest_part(raster: xr.DataArray, missing: Array) -> Sequence[str]:
+    kept = _runs(~missing)
+    return _edges(raster, *kept[np.diff(kept).argmax()])
+
+
 def _keep(raster: xr.DataArray, missing: Array) -> str:
     """How to leave some bins out."""
-    if (n_trials := raster.sizes.get("trial", 1)) > 1:
-        shares = missing.reshape(n_trials, -1).mean(axis=1)
-        trials = raster["trial"].values[shares >= shares.max() / 2].tolist()
-        return f"drop those trials with raster.drop_sel(trial={trials})"
-    kept = _runs(~missing)
-    start, stop = _edges(raster, *kept[np.diff(kept).argmax()])
+    if raster.sizes.get("trial", 1) > 1:
+        return f"drop those trials with raster.drop_sel(trial={_worst_trials(raster, missing)})"
+    start, stop = _longest_part(raster, missing)
     if "bin_width" not in raster.attrs:
         return f"keep the longest whole part with raster.sel(time=slice({start}, {stop}))"
     return f"keep the longest whole part with bin_spikes(t_start={start}, t_stop={stop})"

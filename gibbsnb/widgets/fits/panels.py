@@ -13,12 +13,12 @@ from ...measures.empirical import Empirical
 from ...measures.gibbs import Gibbs
 from ...measures.measure import Measure
 from ...observables.observable import spike
+from ...plot.style import in_milliseconds
 from ...rasters.timeline import Timeline
+from ...reports.matrix import CouplingMatrix, Part
 from ...support.labelled import dataset
 from ...support.types import Label
 from ..frame.canvas import Panel
-from .couplings import CouplingMatrix
-from .pointing import Part
 
 MOSAIC = ("couplings couplings pair blocks", "couplings couplings rates synchrony")
 BLOCK_BITS = 20
@@ -52,10 +52,11 @@ class FitPanels(ABC):
             for side, measure in self.measures.items()
         }
         self.synchrony: Sides = {}
-        self.matrix = CouplingMatrix(
+        self.matrix = CouplingMatrix.of(
             fit, (self.rates["data"] if self.rates else fit.model.rates()).values
         )
         self._correlograms = lru_cache(1)(self._correlate)
+        self._timed = lru_cache(1)(self._in_milliseconds)
 
     @abstractmethod
     def predict(self) -> None:
@@ -90,9 +91,8 @@ class FitPanels(ABC):
         self, panels: dict[str, Panel], part: Part, pair: tuple[Label, Label], length: int = 1
     ) -> None:
         """Fill the panels of `MOSAIC`."""
-        self.matrix.draw(panels["couplings"], self.title, part)
-        title = f"Neuron {pair[0]}, then {pair[1]}"
-        panels["pair"].show(title, plot.curves, self.correlograms(pair), points=["data"])
+        panels["couplings"].take(self.matrix.drawing(self.title, part))
+        self.draw_pair(panels["pair"], pair)
         if self.synchrony:
             panels["synchrony"].show(
                 "Synchrony",
@@ -105,6 +105,15 @@ class FitPanels(ABC):
         else:
             panels["synchrony"].blank()
         self.draw_own(panels, pair, length)
+
+    def draw_pair(self, panel: Panel, pair: tuple[Label, Label]) -> None:
+        """Its correlograms."""
+        curves = self._timed(pair, tuple(self.measures))
+        panel.show(f"Neuron {pair[0]}, then {pair[1]}", plot.curves, curves, points=["data"])
+
+    def _in_milliseconds(self, pair: tuple[Label, Label], sides: tuple[str, ...]) -> Sides:
+        width, curves = self.fit._bin_width.get("bin_width"), self._correlograms(pair, sides)
+        return {side: in_milliseconds(own, width) for side, own in curves.items()}
 
     def _synchronies(self) -> Sides:
         measures = {"model": self.fit.model} | self.measures
@@ -181,7 +190,7 @@ class DrivenPanels(FitPanels):
         assert self.raster is not None
         described = {"long_name": "firing rate", "units": "spikes/bin"}
         self._psths = {"data": _over_trials(self.raster).rename("rate").assign_attrs(described)}
-        self._psth, self._by_lag = lru_cache(1)(self._of_neuron), lru_cache(1)(self._of_pair)
+        self._psth = lru_cache(1)(self._of_neuron)
 
     def predict(self) -> None:
         assert self.raster is not None
@@ -201,7 +210,7 @@ class DrivenPanels(FitPanels):
         return [self._psths]
 
     def draw_own(self, panels: dict[str, Panel], pair: tuple[Label, Label], length: int) -> None:
-        panels["blocks"].show("Its couplings", plot.curves, self._by_lag(pair), points=["J"])
+        panels["blocks"].show("Its couplings", plot.curves, self.matrix.by_lag(pair), points=["J"])
         panels["rates"].show(
             f"PSTH of neuron {pair[0]}", plot.curves, self.psth(pair[0]), points=["data"]
         )
@@ -216,13 +225,6 @@ class DrivenPanels(FitPanels):
 
     def _of_neuron(self, neuron: Label, sides: tuple[str, ...]) -> Sides:
         return {side: coarse(self._psths[side].sel(neuron=neuron, drop=True)) for side in sides}
-
-    def _of_pair(self, pair: tuple[Label, Label]) -> Sides:
-        couplings = self.matrix.values.assign_coords(stderr=self.matrix.errors.fillna(0).variable)
-        later = couplings.sel(post=pair[1], pre=pair[0], drop=True)
-        earlier = couplings.sel(post=pair[0], pre=pair[1], drop=True).isel(lag=slice(None, 0, -1))
-        earlier = earlier.assign_coords(lag=earlier["lag"].copy(data=-earlier["lag"].values))
-        return {"J": xr.concat([earlier, later], "lag")}
 
 
 def coarse(rates: xr.DataArray, most: int = _MOST_POINTS) -> xr.DataArray:

@@ -1,25 +1,16 @@
 """The controls that choose a part of a matrix of couplings, and one pair of it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import ipywidgets as w
 
 from ...analysis.ordering import ORDERS
+from ...reports.matrix import ALL_LAGS, Part
 from ...support.types import Label
 from ..frame.controls import menu, offer, slider, span
 
-_MOST_COLUMNS = 48  # past which a matrix opens on one lag, so that its cells stay wide
-ALL_LAGS = "all"
-
-
-class Part(NamedTuple):
-    """What is shown of a matrix."""
-
-    threshold: float
-    order: str
-    lag: int | str
-    zoom: tuple[int, int]  # places in that order, from 1, both included
+_MOST_COLUMNS = 128  # past which a matrix opens on one lag, so that its cells stay wide
 
 
 class Pointing:
@@ -36,18 +27,29 @@ class Pointing:
         }
         self._shape = 0, 0
 
-    def offer(self, neurons: Sequence[Label], memory: int) -> None:
+    def offer(self, neurons: Sequence[Label], memory: int, bin_width: float | None = None) -> None:
         """Fit the controls to a model. What still applies stays as it was."""
         controls, n = self.controls, len(neurons)
-        offer(controls["pre"], neurons)
-        offer(controls["post"], neurons, 1)
-        offer(controls["lag"], [ALL_LAGS, *range(memory + 1)])
+        self.offer_neurons(neurons)
+        lags = range(memory + 1)
+        names = [f"{1000 * bin_width * lag:g} ms" if bin_width else str(lag) for lag in lags]
+        offer(controls["lag"], [ALL_LAGS, *lags], names=[ALL_LAGS, *names])
         if n != self._shape[0]:
             with controls["zoom"].hold_sync():
                 controls["zoom"].max, controls["zoom"].value = max(n, 2), (1, max(n, 2))
-        if (n, memory) != self._shape and memory and n * (memory + 1) > _MOST_COLUMNS:
-            controls["lag"].value = 0
+        if (n, memory) != self._shape:
+            controls["lag"].value = 0 if memory and n * (memory + 1) > _MOST_COLUMNS else ALL_LAGS
         self._shape = n, memory
+
+    def offer_neurons(self, neurons: Sequence[Label]) -> None:
+        """Only those that a pair is chosen from."""
+        offer(self.controls["pre"], neurons)
+        offer(self.controls["post"], neurons, 1)
+
+    def bring_into_view(self, lag: int) -> None:
+        """Turn to this lag, unless all are on show."""
+        if self.controls["lag"].value != ALL_LAGS:
+            self.controls["lag"].value = lag
 
     def choose(self, cell: dict[str, Any]) -> None:
         """Take the pair of a cell that was clicked."""

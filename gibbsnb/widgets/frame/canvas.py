@@ -18,10 +18,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from ...plot.printing import DRAWING, Drawing
 from ...plot.style import plain
 from . import readouts
 
-WIDTH = 960  # pixels
+WIDTH = 960  # pixels, until the page says how many there are
 _MARGINS = np.array([52, 38, 10, 24])  # the least at left, bottom, right and top
 _STYLE: Any = {"font.size": 8.5, "axes.titlesize": 9.5, "axes.titley": 1.0, "axes.labelpad": 2}
 
@@ -30,7 +31,15 @@ class Sheet(NamedTuple):
     """Panels laid out as in `subplot_mosaic`: rows of names, where a repeated name spans."""
 
     mosaic: tuple[str, ...]
-    height: int  # pixels
+    height: int  # pixels, on a laptop's screen
+    share: float = 1.0  # of the explorer's width; the rest is for what stands beside the picture
+
+
+class Room(NamedTuple):
+    """What the page gives an explorer, in pixels."""
+
+    width: int = WIDTH
+    spare_height: int = 0  # beyond a laptop's
 
 
 class Panel:
@@ -58,7 +67,7 @@ class Panel:
         for window in self._windows:
             title, data = "Zoomed: double-click for all", (data[0].isel(window), *data[1:])
         previous, self._call, self._stale = self._call[0], (None,), True
-        with matplotlib.rc_context(_STYLE):
+        with DRAWING, matplotlib.rc_context(_STYLE):
             if plot is previous:
                 for artist in self._data():
                     artist.remove()
@@ -68,6 +77,24 @@ class Panel:
             plot(*data, ax=self.ax, **options)
             self.ax.set_title(plain(title, int(self.cell.width / 7.6)))
         self._call, self._shown, self._readout = call, data, {}
+
+    def take(self, drawing: Drawing) -> None:
+        """The same as `show`."""
+        self.show(drawing.title, drawing.plot, *drawing.data, **drawing.options)
+
+    def drawing(self) -> Drawing | None:
+        """What is on show, as zoomed, to draw it again elsewhere; None if it is blank."""
+        if self._call[0] in (None, _nothing):
+            return None
+        plot, title, _, options, _ = self._call
+        return Drawing(title, plot, self._shown, options)
+
+    def follow(self, other: "Panel") -> None:
+        """Show what another panel does, with its zoom."""
+        if other._call[0] is not None:
+            plot, title, data, options, windows = other._call
+            self.show(title, plot, *data, **options)
+            self._windows = windows
 
     def blank(self, title: str = "") -> None:
         """Show nothing but a title."""
@@ -166,28 +193,37 @@ class Panel:
 class Canvas:
     """The figure of a `Sheet`."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.figure = Figure((WIDTH / 100, (sheet.height + 1e-6) / 100), dpi=100, facecolor="white")
+    def __init__(self, sheet: Sheet, room: Room) -> None:
+        self.room, width = room, round(room.width * sheet.share)
+        height = sheet.height + min(room.spare_height, max(0, room.width - WIDTH) // 2)
+        self.figure = Figure(
+            ((width + 1e-6) / 100, (height + 1e-6) / 100), dpi=100, facecolor="white"
+        )
         self.figure.set_layout_engine("none")
         self._agg = FigureCanvasAgg(self.figure)
         rows, cells = [row.split() for row in reversed(sheet.mosaic)], dict[str, list[Bbox]]()
         for level, row in reversed(list(enumerate(rows))):
             for place, name in enumerate(row):
-                x = [WIDTH * edge // len(row) for edge in (place, place + 1)]
-                y = [sheet.height * edge // len(rows) for edge in (level, level + 1)]
+                x = [width * edge // len(row) for edge in (place, place + 1)]
+                y = [height * edge // len(rows) for edge in (level, level + 1)]
                 cells.setdefault(name, []).append(Bbox.from_extents(x[0], y[0], x[1], y[1]))
         self.panels = {name: Panel(self.figure, Bbox.union(own)) for name, own in cells.items()}
         self._agg.mpl_connect("draw_event", self._invalidate)  # a user's savefig
 
     def png(self) -> bytes:
         """The picture, encoded for speed rather than size."""
-        for panel in self.panels.values():
-            panel.render()
+        with DRAWING:
+            for panel in self.panels.values():
+                panel.render()
         pixels = np.array(self._agg.buffer_rgba())
         for panel in self.panels.values():
             if panel.faded:
                 panel.part_of(pixels)[:] = 192 + panel.part_of(pixels) // 4
         return _encode(pixels)
+
+    def drawings(self) -> list[Drawing]:
+        """What the panels show, in reading order."""
+        return [own for panel in self.panels.values() if (own := panel.drawing())]
 
     def _invalidate(self, _: object) -> None:
         for panel in self.panels.values():

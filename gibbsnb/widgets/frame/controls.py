@@ -45,31 +45,49 @@ def span(description: str, low: int, high: int) -> w.IntRangeSlider:
     )
 
 
-def menu(description: str, options: Any, value: Any = None) -> w.Dropdown:
+def menu(description: str, options: Any, value: Any = None) -> "Menu":
     """A drop-down list, on its first option by default."""
     chosen = {} if value is None else {"value": value}
-    return w.Dropdown(options=options, description=description, **chosen, **look())
+    return Menu(options=options, description=description, **chosen, **look())
 
 
-def offer(control: w.Dropdown, labels: Sequence[Any], default: int = 0) -> None:
+def offer(
+    control: w.Dropdown, labels: Sequence[Any], default: int = 0, names: Sequence[str] = ()
+) -> None:
     """Change a menu's options, and keep its choice if that is still among them."""
-    options, chosen = tuple((str(label), label) for label in labels), control.value
+    options, chosen = tuple(zip(names or map(str, labels), labels, strict=True)), control.value
     if tuple(control.options) != options:
         control.options = options
         control.value = chosen if chosen in labels else labels[min(default, len(labels) - 1)]
 
 
-class Button(w.Button):
-    """`in_person` says that the click in hand came from the page, where a question can be asked."""
+class InPerson(w.Widget):
+    """`in_person` says that the change in hand came from the page, and not from a program.
+
+    A person can be asked a question, and should get the page back at once. A program's next line
+    needs the work done.
+    """
 
     in_person = False
 
-    def _handle_button_msg(self, *message: Any) -> None:
+    def _handle_msg(self, message: Any) -> None:
         self.in_person = True
         try:
-            super()._handle_button_msg(*message)
+            super()._handle_msg(message)
         finally:
             self.in_person = False
+
+
+class Button(InPerson, w.Button):
+    """A button that knows who pressed it."""
+
+
+class Menu(InPerson, w.Dropdown):
+    """A menu that knows who chose from it."""
+
+
+class Upload(InPerson, w.FileUpload):
+    """An upload that knows who sent it."""
 
 
 def button(description: str, style: str = "primary") -> Button:

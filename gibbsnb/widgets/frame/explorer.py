@@ -13,11 +13,13 @@ from matplotlib.figure import Figure
 
 from ...support.messages import Question, html_text
 from ...support.progress import reporting_to
-from .canvas import WIDTH, Canvas, Sheet
+from .canvas import Canvas, Room, Sheet
+from .controls import set_shown
 from .picture import Picture
 from .view import View
 
 _EXPECTED = (ValueError, OSError, MemoryError, ArithmeticError, ImportError, KeyboardInterrupt)
+_NARROWEST, _WIDEST = 560, 2400  # pixels; past those the page scales the picture
 _SLOW, _REPORT_EVERY = 0.3, 0.1  # seconds: a quicker update needs no bar, which would only flicker
 
 
@@ -34,17 +36,19 @@ class Explorer(w.VBox):
         self.controls, self._view = view.controls, view
         self._result, self._code = xr.Dataset(), ""
         self._error: BaseException | None = None
-        self._canvases = dict[Sheet, Canvas]()
+        self._canvases, self._room = dict[Sheet, Canvas](), Room()
         self._picture = Picture(self._pointed, view.worker.lock)
         self._message, self._listing = w.HTML(layout={"flex": "1"}), w.HTML()
         self._progress, self._doing = w.FloatProgress(max=1, layout={"width": "120px"}), w.HTML()
-        self._bar = w.HBox([self._doing, self._progress], layout={"display": "none"})
+        parts = [self._doing, self._progress, view.stop]
+        self._bar = w.HBox([*filter(None, parts)], layout={"display": "none", "flex": "none"})
         status = w.HBox([self._message, self._bar]).add_class("gibbsnb-status")
         source = w.Accordion([self._listing], titles=["Python for this view"])
-        parts = [view.arrange(), self._picture, status, source]
-        super().__init__(parts, layout={"max_width": f"{WIDTH}px"})
+        body = w.HBox([*filter(None, (self._picture, view.beside))]).add_class("gibbsnb-body")
+        super().__init__([*filter(None, (view.arrange(), view.heading, body, status, source))])
         self.add_class("gibbsnb").add_class("mathjax_ignore")
         view.worker.report, view.worker.update = self._report, self._update
+        view.on_show = lambda: self._canvas.drawings()
         self._update(raising=True)
         if view.first_error is not None:
             self._fail(view.first_error)
@@ -79,16 +83,26 @@ class Explorer(w.VBox):
         self._view.worker.wait()
         return self._canvas.figure
 
-    def _clicked(self, name: str, _: w.Button) -> None:
-        if name not in self._view.urgent:
+    def _clicked(self, name: str, button: w.Button) -> None:
+        if name not in self._view.urgent and not getattr(button, "in_person", False):
             self._view.worker.wait()
-        self._update(self._view.actions[name])
+        self._changed(name)
 
-    def _changed(self, name: str, _: object) -> None:
-        self._update(self._view.actions.get(name))
+    def _changed(self, name: str, _: object = None) -> None:
+        view = self._view
+        self._update(view.actions.get(name))
+        by_a_program = not getattr(self.controls[name], "in_person", True)
+        if by_a_program and name in view.actions and name not in view.lingering:
+            view.worker.wait()
 
     def _pointed(self, event: dict[str, Any]) -> None:
-        """A click on a matrix's cell, a drag over its cells, or a double click."""
+        """A click on a matrix's cell, a drag over its cells, a double click, or a new width."""
+        if event["kind"] == "room":
+            width = min(max(int(event["width"]), _NARROWEST), _WIDEST)
+            room, self._room = self._room, Room(width, max(0, int(event["spare"])))
+            if room != self._room and self._error is None:  # a message stays until it is dealt with
+                self._update()
+            return
 
         def act() -> None:
             if (panel := self._canvas.panels.get(event["panel"])) is None:
@@ -106,6 +120,7 @@ class Explorer(w.VBox):
             if self._view.worker.updating:
                 return
             self._view.worker.updating, self._next_report = True, time.monotonic() + _SLOW
+            caught: list[warnings.WarningMessage] = []
             try:
                 with (
                     reporting_to(self._report_slow),
@@ -116,36 +131,50 @@ class Explorer(w.VBox):
                         if action is not None:
                             action()
                     finally:  # an action that failed may still have changed what is true
-                        self._redraw()
-                notes = dict.fromkeys(f"Warning: {warning.message}" for warning in caught)
-                lines = (
-                    _line(self._view.outdated(), "outdated"),
-                    _line(self._view.caption(self._result)),
+                        try:
+                            self._redraw()
+                        finally:
+                            self._view.settle()
+                self._message.value = (
+                    _line(self._view.outdated(), "outdated")
+                    + _line(self._view.caption(self._result))
+                    + _warnings(caught)
+                    + _folded(self._view.details())
                 )
-                self._message.value = "".join([*lines, *(_line(note, "warning") for note in notes)])
             except (Exception, KeyboardInterrupt) as error:
                 self._fail(error)
+                self._message.value += _warnings(caught)  # which may name its cause
                 if raising or not isinstance(error, _EXPECTED):
                     raise
             finally:
-                self._view.worker.updating = False
-                self._bar.layout.display = None if self._view.worker.busy else "none"
-                self._doing.value = self._doing.value * self._view.worker.busy
+                worker = self._view.worker
+                worker.updating = False
+                set_shown(self._bar, worker.busy)
+                self._doing.value = _line(f"{worker.doing}…") * worker.busy
 
     def _redraw(self) -> None:
         view = self._view
         try:
             result = view.compute()
-            if view.sheet not in self._canvases:
-                self._canvases[view.sheet] = Canvas(view.sheet)
-            self._canvas = self._canvases[view.sheet]
+            self._canvas = self._canvas_of(view.sheet)
             view.draw(result, self._canvas.panels)
             self._picture.show(self._canvas, view.clicks)
         except BaseException:
             self._picture.fade()
             raise
+        finally:
+            self._picture.layout.flex = f"0 0 {view.sheet.share:.1%}"
         self._result, self._code, self._error = result, view.code(), None
         self._listing.value = f'<pre style="line-height:1.35">{html_text(self._code)}</pre>'
+
+    def _canvas_of(self, sheet: Sheet) -> Canvas:
+        """It is kept while the page's width is, and a new one takes over its zoom."""
+        old = self._canvases.get(sheet)
+        if old is None or old.room != self._room:
+            self._canvases[sheet] = new = Canvas(sheet, self._room)
+            for name, panel in old.panels.items() if old else ():
+                new.panels[name].follow(panel)
+        return self._canvases[sheet]
 
     def _fail(self, error: BaseException) -> None:
         """Show the error here: a notebook shows none that a widget's callback raises."""
@@ -185,3 +214,12 @@ class Explorer(w.VBox):
 
 def _line(text: str, kind: str = "text") -> str:
     return f'<div class="gibbsnb-{kind}">{html_text(text)}</div>' if text else ""
+
+
+def _warnings(caught: list[warnings.WarningMessage]) -> str:
+    notes = dict.fromkeys(f"Warning: {warning.message}" for warning in caught)
+    return "".join(_line(note, "warning") for note in notes)
+
+
+def _folded(text: str) -> str:
+    return f"<details><summary>Details</summary>{html_text(text)}</details>" if text else ""

@@ -5,6 +5,9 @@ const SLOTS = Array.from({ length: 8 }, (_, k) => `panel${k}`);
 const REACH = 30; // pixels from a point within which it answers
 const DRAG = 6; // pixels that a press must travel to be no click
 
+const LAPTOP = 768; // pixels down the screen that the layouts are made for
+const SLACK = 24; // pixels by which the width must change, so that a scroll bar starts no loop
+
 const number = (value) => (Number.isInteger(value) ? `${value}` : `${+value.toPrecision(4)}`);
 const length = (view) => view.byteLength / 4;
 const float = (view, k) => view.getFloat32(4 * k, true);
@@ -136,6 +139,24 @@ function attach(model, el, frame, signal) {
   for (const [kind, handler] of Object.entries(handlers)) frame.addEventListener(kind, handler, { signal });
 }
 
+/** Tell the kernel how much room the explorer has, once a change of the window has come to rest. */
+function measure(model, frame, signal) {
+  const explorer = frame.closest(".gibbsnb");
+  let [told, timer] = [-Infinity, 0];
+  function tell() {
+    const width = explorer.clientWidth;
+    if (!width || Math.abs(width - told) < SLACK) return;
+    told = width;
+    model.send({ kind: "room", width, spare: window.innerHeight - LAPTOP });
+  }
+  const observer = new ResizeObserver(() => {
+    clearTimeout(timer);
+    timer = setTimeout(tell, 150);
+  });
+  observer.observe(explorer);
+  signal.addEventListener("abort", () => observer.disconnect());
+}
+
 export default {
   render({ model, el }) {
     // The view is built before it is put in the page, beside the image.
@@ -145,6 +166,7 @@ export default {
       if (!frame) return;
       placed.disconnect();
       attach(model, el, frame, done.signal);
+      measure(model, frame, done.signal);
     });
     placed.observe(el);
     return () => {

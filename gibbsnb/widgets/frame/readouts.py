@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ... import plot
-from ...plot.matrices import coupling_columns
+from ...plot.matrices import coupling_columns, lag_names
 from ...plot.series import entries
 from ...plot.style import category_labels, unescaped_name
 from ...support.types import Array
@@ -90,7 +90,7 @@ def _cells(ax: Axes, matrix: Matrix) -> dict[str, Any]:
     y = _pixels(ax, np.zeros(len(data)), np.arange(len(data)))[1]
     columns = _axis(data, data.dims[-1])
     if data.ndim == 3:
-        names, lags = data["pre"].values.tolist(), data["lag"].values.tolist()
+        names, lags = data["pre"].values.tolist(), lag_names(data)
         columns = {
             "name": "pre",
             "labels": [f"{name}, at lag {lag}" for lag in lags for name in names],

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import ipywidgets as w
 import xarray as xr
 
+from ...plot.printing import Drawing
 from ...support.messages import collecting, warn
 from .canvas import Panel, Sheet
 from .controls import ROW_HEIGHT, grid
@@ -31,8 +32,12 @@ class View(ABC):
         By a panel's name, what to do with the labels of a matrix's cell that was clicked.
     urgent
         The buttons that do not wait for the `worker`.
+    lingering
+        The controls whose work a program does not wait for, until it asks for a result.
     first_error
         One to show on opening, in place of raising it.
+    heading, beside, stop
+        What goes over the picture, next to it, and next to the progress bar.
     """
 
     def __init__(self, controls: dict[str, w.Widget], mosaic: Sequence[str]) -> None:
@@ -41,6 +46,11 @@ class View(ABC):
         self.clicks: dict[str, Callable[[dict[str, Any]], None]] = {}
         self.first_error: Exception | None = None
         self.urgent: Collection[str] = ()
+        self.lingering: Collection[str] = ()
+        self.heading: w.Widget | None = None
+        self.beside: w.Widget | None = None
+        self.stop: w.Widget | None = None
+        self.on_show: Callable[[], list[Drawing]] = list  # the explorer sets it
         self._columns = 3 if len(controls) <= _FEW_CONTROLS else 4
         cells = sum(int((c.layout.grid_area or "span 1").split()[1]) for c in controls.values())
         height = min(_TALLEST, ROOM - ROW_HEIGHT * -(-cells // self._columns))
@@ -58,8 +68,15 @@ class View(ABC):
     def code(self) -> str:
         """The library calls that give the result."""
 
+    def settle(self) -> None:  # noqa: B027
+        """What is left to do at the end of an update, whether or not it could draw."""
+
     def caption(self, result: xr.Dataset) -> str:
         """Plain text under the picture."""
+        return ""
+
+    def details(self) -> str:
+        """Plain text that is folded away under the caption, such as how a sampler did."""
         return ""
 
     def outdated(self) -> str:

@@ -1,24 +1,33 @@
-"""Step 4: writing a figure, a table, the fit or a script, as the name's suffix says."""
+"""Step 4: writing a report, a figure, a table, the fit or a script, as the name's suffix says."""
 
-import io
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import ipywidgets as w
-from matplotlib.figure import Figure
 
 from ...io.store.files import FIGURE_SUFFIXES, destination, save, write_whole
-from ...io.store.table import coupling_csv
+from ...plot.printing import COLUMNS, printed
 from ...support.messages import html_text
-from ..frame.controls import button, look, set_shown
-from .fitting import Fitted
+from ..frame.controls import button, look, menu, set_shown
+from .jobs import Job
+from .work import Work
 
 _FITS = (".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5", "")
-_KINDS = (
-    "The suffix chooses: .png, .pdf or .svg for the figure; .csv for the couplings, with their "
-    "errors and significance; .nc for the whole fit; .py for a script that repeats the work."
+_KINDS = {
+    "the fit (.nc)": ".nc",
+    "a report (.html)": ".html",
+    "the figure (.pdf)": ".pdf",
+    "the figure (.svg)": ".svg",
+    "the figure (.png)": ".png",
+    "the table (.csv)": ".csv",
+    "a script (.py)": ".py",
+}
+_HELP = (
+    "The figure, the table and the script are those of the view below. The report holds every "
+    "view that you have opened."
 )
-_DPI = 200
 
 
 class Exporting:
@@ -26,17 +35,20 @@ class Exporting:
 
     def __init__(self) -> None:
         self.controls: dict[str, w.Widget] = {
-            "output": w.Text("fit.nc", description="save as", **look(2)),
+            "kind": menu("export", _KINDS),
+            "output": w.Text("fit.nc", description="save as", **look()),
+            "columns": menu("figure width", COLUMNS),
             "save": button("Save"),
             "replace": button("Replace it", "danger"),
-            "fdr": w.BoundedFloatText(
-                0.05, min=1e-6, max=0.5, step=0.01, description="table's FDR", **look()
-            ),
         }
-        self.controls["fdr"].layout.grid_area = "span 1 / 1"
-        self.help = w.HTML(html_text(_KINDS), layout=look(3)["layout"])
+        self.help = w.HTML(html_text(_HELP), layout=look(3)["layout"])
         self._written, self.done = set[Path](), ""
-        self.forget()
+        self.named()
+
+    @property
+    def wants_the_fit(self) -> bool:
+        """Whether the name is that of a saved fit."""
+        return Path(self.controls["output"].value.strip()).suffix.lower() in _FITS
 
     def forget(self) -> None:
         """Take back the question, and the word that a file was saved."""
@@ -44,71 +56,84 @@ class Exporting:
         self.done = ""
         set_shown(self.controls["replace"], False)
 
-    def write(self, fitted: Fitted | None, figure: Callable[[], Figure], confirmed: bool) -> None:
-        """With `confirmed`, over the files that the last attempt asked about."""
-        allowed = self._asked if confirmed else []
+    def named(self) -> None:
+        """Let the menu of kinds follow the name."""
+        suffix = Path(self.controls["output"].value.strip()).suffix.lower()
+        if suffix in _KINDS.values():
+            self.controls["kind"].value = suffix
+        self.controls["columns"].disabled = suffix not in FIGURE_SUFFIXES
         self.forget()
-        if fitted is None:
-            raise ValueError("There is no fit to save yet: press Fit.")
-        path = destination(name := self.controls["output"].value.strip())
-        if (suffix := path.suffix.lower()) not in (*FIGURE_SUFFIXES, *_FITS, ".csv", ".py"):
-            raise ValueError(f"{path.name} has an unknown suffix. {_KINDS}")
-        recording = fitted.recording
-        unrepeatable = suffix == ".py" and (
-            recording.uploaded or not recording.call or not fitted.steps or fitted.cancelled
-        )
-        beside = path.with_name(f"{path.stem}_data.nc") if unrepeatable else None
-        self._protect([path, beside] if beside else [path], fitted, allowed)
-        if suffix in _FITS:
-            save(fitted.fit, path)
-        elif suffix == ".csv":
-            write_whole(path, coupling_csv(fitted.fit, self.controls["fdr"].value))
-        elif suffix == ".py":
-            if beside:
-                save(fitted.fit, beside)
-            write_whole(path, _script(fitted, beside, self.controls["fdr"].value).encode())
-        else:
-            figure().savefig(image := io.BytesIO(), format=suffix[1:], dpi=_DPI)
-            write_whole(path, image.getbuffer())
-        self._written |= {path}
-        self.done = f"Saved {name}{f', and its data in {beside.name}' if beside else ''}."
-        fitted.saved = [f"gb.save(fit, {name!r})"] if suffix in _FITS else fitted.saved
 
-    def _protect(self, targets: list[Path], fitted: Fitted, allowed: list[Path]) -> None:
-        existing = [path for path in targets if path.exists()]
-        sources = [file for file in fitted.recording.files if file.exists()]
-        for path in existing:
-            if fitted.recording.fit is None and any(map(path.samefile, sources)):
-                raise ValueError(f"{path.name} is the recording. Choose another name.")
+    def kind_chosen(self) -> None:
+        """Let the name follow the menu of kinds."""
+        name = self.controls["output"].value.strip()
+        stem = name.removesuffix(Path(name).suffix) or "fit"
+        self.controls["output"].value = stem + self.controls["kind"].value
+        self.named()
+
+    def job(self, work: Work, confirmed: bool, in_person: bool) -> Job:
+        """With `confirmed`, it writes over the files that the last attempt asked about."""
         # A program cannot be asked, so it may replace what this Workbench wrote.
-        own = set() if self.controls["save"].in_person else self._written
-        if taken := [path.name for path in existing if path not in {*allowed, *own}]:
+        allowed = {*self._asked * confirmed, *(() if in_person else self._written)}
+        self.forget()
+        path = destination(name := self.controls["output"].value.strip())
+        writers = self._writers(work, path)
+        self._protect([*writers], work, allowed)
+
+        def task() -> None:
+            for target, write in writers.items():
+                write(target)
+
+        def finish(outcome: Any, _: list[str]) -> None:
+            if isinstance(outcome, BaseException):
+                raise outcome
+            self._written |= {*writers}
+            copies = " and ".join(own.name for own in writers if own != path)
+            self.done = f"Saved {name}{f', and its data in {copies}' * bool(copies)}."
+            if work.fitted is not None and path.suffix.lower() in _FITS:
+                work.fitted.saved = [f"gb.save(fit, {name!r})"]
+
+        return Job("Saving", task, finish, winds_up=True)
+
+    def _writers(self, work: Work, path: Path) -> dict[Path, Callable[[Path], None]]:
+        suffix, fitted = path.suffix.lower(), work.fitted
+        if suffix in _FITS:
+            if fitted is None:
+                raise ValueError(
+                    "There is no fit to save yet: press Fit, or export something else."
+                )
+            return {path: partial(save, fitted.fit)}
+        if suffix == ".py":
+            return self._script_writers(work, path)
+        millimetres = self.controls["columns"].value
+        makers = {
+            own: partial(printed, work.drawings, own[1:], millimetres) for own in FIGURE_SUFFIXES
+        }
+        if make := (makers | {".csv": work.table, ".html": work.report}).get(suffix):
+            return {path: lambda target: write_whole(target, make())}
+        raise ValueError(f"{path.name} has an unknown suffix. Choose among {', '.join(_KINDS)}.")
+
+    def _script_writers(self, work: Work, path: Path) -> dict[Path, Callable[[Path], None]]:
+        writers: dict[Path, Callable[[Path], None]] = {}
+        data = spikes = None
+        if not work.repeatable:
+            data = path.with_name(f"{path.stem}_data.nc")
+            writers[data] = partial(save, work.fitted.fit if work.fitted else work.selection.raster)
+            if times := work.spike_times():
+                spikes = path.with_name(f"{path.stem}_spikes.npz")
+                writers[spikes] = partial(write_whole, content=times)
+        return writers | {path: partial(write_whole, content=work.script(data, spikes).encode())}
+
+    def _protect(self, targets: list[Path], work: Work, allowed: set[Path]) -> None:
+        existing, recording = [path for path in targets if path.exists()], work.selection.recording
+        sources = [file for file in recording.files if file.exists()]
+        for path in existing:
+            if recording.fit is None and any(map(path.samefile, sources)):
+                raise ValueError(f"{path.name} is the recording. Choose another name.")
+        if taken := [path.name for path in existing if path not in allowed]:
             self._asked = existing
             set_shown(self.controls["replace"], True)
             raise FileExistsError(
                 f"{' and '.join(taken)} exists already, and is kept. Press Replace it, or choose "
                 "another name."
             )
-
-
-def _script(fitted: Fitted, beside: Path | None, fdr: float) -> str:
-    """From the recording if it has a path; else from the copy that was saved beside the script."""
-    if beside is None:
-        imports, lines = "", [fitted.recording.code(anywhere=True), *fitted.steps]
-    else:
-        imports = "from pathlib import Path\n\n"
-        lines = [f"fit = gb.load(Path(__file__).with_name({beside.name!r}))"]
-        if fitted.cancelled:
-            lines += [
-                "# This fit was cancelled. To finish it:",
-                f"# {fitted.steps[-1][:-1]}, start=fit)".replace("(raster", "(fit.raster"),
-            ]
-        elif fitted.steps:
-            lines += ["raster = fit.raster", fitted.steps[-1]]
-    lines += ["couplings = fit.model.couplings", "print(fit)"]
-    if fitted.fit.converged and fitted.fit.coupling_errors.notnull().any():
-        lines += [
-            f"test = fit.coupling_test(fdr={fdr!r}).to_dataframe()",
-            'print(test[test["significant"]])',
-        ]
-    return f"{imports}import gibbsnb as gb\n\n" + "\n".join(lines) + "\n"

@@ -3,7 +3,7 @@
 import operator
 import re
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import ipywidgets as w
@@ -13,66 +13,139 @@ from ... import drives
 from ...fitting.maxent import fit
 from ...fitting.result import Fit
 from ...observables.families import FAMILIES, MEMORYLESS
-from ..fits.panels import FitPanels
-from ..frame.controls import button, look, menu, slider
-from .opening import Recording
+from ..fits.panels import FitPanels, panels_of
+from ..frame.controls import look, menu, slider
+from .selection import Selection
 
-_DRIVES = {"none": "", "Repeated": "Repeated", "Slow": "Slow", "Repeated + Slow": "Repeated + Slow"}
+SUGGESTED = "suggested"
+_NAMES = "Repeated", "Slow"
+_DRIVES = {SUGGESTED: SUGGESTED, "none": ""} | {k: k for k in (*_NAMES, " + ".join(_NAMES))}
+_DRIVEN = "independent", "ising", "pairwise"  # the families that a drive takes
+_QUICK_BITS = 20  # N(D+1), up to which a stationary fit is exact and takes seconds
+_NEEDS_SLOW = {"drift", "absent", "silence"}
 
 
 class FitArguments(NamedTuple):
-    """The arguments of `fit`."""
+    """The arguments of `fit`. A `window` of 0 is chosen from the data."""
 
     family: str
     memory: int
-    drives: tuple[tuple[Any, ...], ...]  # each one's name and arguments
+    drive: str
+    window: float = 0.0
+    conditions: str | None = None
+    prior_sd: float | None = None
 
-    def run(self, raster: xr.DataArray) -> Fit:
-        parts = [getattr(drives, name)(*arguments) for name, *arguments in self.drives]
+    @classmethod
+    def of(cls, made: Fit) -> "FitArguments | None":
+        """Those that repeat a fit's model on other data, or None if these cannot say it."""
+        settings, drive = made.settings, made.settings.get("drive", "")
+        if settings["constraints"] not in FAMILIES or "..." in drive:
+            return None
+        if not {*(kinds := re.findall(r"(\w+)\(", drive))} <= {*_NAMES}:
+            return None
+        named = re.search(r"conditions='(.*?)'", drive)
+        usual = settings["prior_sd"] == (1 if drive else 10)
+        return cls(
+            settings["constraints"],
+            made.model.memory,
+            " + ".join(name for name in _NAMES if name in kinds),
+            settings.get("window", 0.0),
+            named and named[1],
+            None if usual else settings["prior_sd"],
+        )
+
+    def settled(self, selection: Selection) -> "FitArguments":
+        """With the suggested drive spelt out, which takes the selection's findings."""
+        if self.drive != SUGGESTED:
+            return self
+        if self.family not in _DRIVEN:
+            return self._replace(drive="")
+        kinds = {found.kind for found in selection.findings or ()}
+        large = len(selection.choice.neurons) * (self.memory + 1) > _QUICK_BITS
+        repeated = "locked" in kinds
+        slow = bool(kinds & _NEEDS_SLOW) or (not repeated and (large or "shared" in kinds))
+        return self._replace(
+            drive=" + ".join(["Repeated"] * repeated + ["Slow"] * slow), window=0.0
+        )
+
+    def run(self, raster: xr.DataArray, fields: bool = True) -> Fit:
+        parts = [getattr(drives, name)(**given) for name, given in self._parts()]
         drive = reduce(operator.add, parts) if parts else None
-        return fit(raster, self.family, self.memory, seed=0, drive=drive)
+        options = {"seed": 0, "drive": drive, "fields": fields or not parts}
+        return fit(raster, self.family, self.memory, prior_sd=self.prior_sd, **options)  # type: ignore[arg-type]
 
-    def code(self) -> str:
-        parts = [f"gb.drives.{name}({', '.join(map(repr, own))})" for name, *own in self.drives]
-        drive = f", drive={' + '.join(parts)}" * bool(parts)
-        return f"fit = gb.fit(raster, {self.family!r}, memory={self.memory}, seed=0{drive})"
+    def code(self, raster: str = "raster", fields: bool = True) -> str:
+        """The call, on the raster of this name."""
+        parts = [
+            f"gb.drives.{name}({', '.join(f'{key}={own!r}' for key, own in given.items())})"
+            for name, given in self._parts()
+        ]
+        more = f", prior_sd={self.prior_sd!r}" * bool(self.prior_sd)
+        more += (f", drive={' + '.join(parts)}" + ", fields=False" * (not fields)) * bool(parts)
+        return f"gb.fit({raster}, {self.family!r}, memory={self.memory}, seed=0{more})"
+
+    def _parts(self) -> list[tuple[str, dict[str, Any]]]:
+        given = {"Repeated": ("conditions", self.conditions), "Slow": ("window", self.window)}
+        return [(k, dict([own] * bool(own[1]))) for k, own in given.items() if k in self.drive]
 
 
 @dataclass(eq=False)
 class Fitted:
-    """A fit, and how it came about. `key` is the state of the controls that it answers."""
+    """A fit, and how it came about. `asked` is the state of the controls that it answers."""
 
     fit: Fit
-    panels: FitPanels
-    recording: Recording
-    key: tuple[Any, ...]
-    steps: list[str]  # from the recording to the fit; none if the recording is a saved fit
+    selection: Selection
+    asked: FitArguments
+    call: str = ""  # that made it; none if the recording is a saved fit
     notes: list[str] = field(default_factory=list)
     cancelled: bool = False
     saved: list[str] = field(default_factory=list)  # the line that wrote it to a file
 
+    @property
+    def steps(self) -> list[str]:
+        """From the recording to the fit."""
+        return [*self.selection.steps, f"fit = {self.call}"] if self.call else []
+
+    @cached_property
+    def panels(self) -> FitPanels:
+        """The model beside its data."""
+        return panels_of(self.fit, self.selection.prepare().rates)
+
 
 class Fitting:
-    """The drive is only ever suggested: the user chooses it."""
+    """The settings of the model."""
 
     def __init__(self) -> None:
         self.controls: dict[str, w.Widget] = {
             "constraints": menu("family", FAMILIES, "pairwise"),
-            "memory": slider("memory", 1, 0, 3),
+            "memory": slider("memory (bins)", 1, 0, 10),
             "drive": menu("drive", _DRIVES),
-            "slow": w.FloatText(20.0, description="window (s)", **look()),
-            "fit": button("Fit"),
-            "cancel": button("Cancel", "warning"),
+            "slow": w.FloatText(0.0, tooltip="Slow's window; 0 lets the data choose it", **look()),
         }
 
     def settings(self) -> FitArguments:
         """What the controls ask for."""
-        family, memory, drive, window = (
-            self.controls[name].value for name in ("constraints", "memory", "drive", "slow")
-        )
-        parts: list[tuple[Any, ...]] = [("Repeated",)] * ("Repeated" in drive)
-        parts += [("Slow", window)] * ("Slow" in drive)
-        return FitArguments(family, 0 if family in MEMORYLESS else memory, tuple(parts))
+        family, memory, drive, window = (control.value for control in self.controls.values())
+        memory = 0 if family in MEMORYLESS else memory
+        return FitArguments(family, memory, drive, window if "Slow" in drive else 0.0)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the model suits many neurons."""
+        return (asked := self.settings()).family in _DRIVEN and bool(asked.drive)
+
+    def has(self, name: str) -> bool:
+        """Whether a finding that calls for this drive gets it."""
+        asked = self.settings()
+        return asked.family in _DRIVEN and (asked.drive == SUGGESTED or name in asked.drive)
+
+    def add(self, name: str) -> None:
+        """Put this into the drive, with a family that takes one."""
+        controls = self.controls
+        if controls["constraints"].value not in _DRIVEN:
+            controls["constraints"].value = "pairwise"
+        if (drive := controls["drive"].value) != SUGGESTED:
+            controls["drive"].value = " + ".join(k for k in _NAMES if k == name or k in drive)
 
     def follow(self, raster: xr.DataArray) -> None:
         """Offer the window only where it is used, in the raster's own unit."""
@@ -80,12 +153,8 @@ class Fitting:
         slow.disabled = "Slow" not in self.controls["drive"].value
         slow.description = f"window ({'s' if raster.attrs.get('bin_width') else 'bins'})"
 
-    def take(self, saved: Fit) -> None:
-        """Set the controls to a saved fit's settings, as far as they can hold them."""
-        controls, family = self.controls, saved.settings["constraints"]
-        controls["constraints"].value = family if family in FAMILIES else "pairwise"
-        controls["memory"].max = max(3, saved.model.memory)
-        controls["memory"].value, drive = saved.model.memory, saved.settings.get("drive", "")
-        controls["drive"].value = " + ".join(name for name in ("Repeated", "Slow") if name in drive)
-        if window := re.search(r"Slow\(([\d.e+-]+)\)", drive):
-            controls["slow"].value = float(window[1])
+    def restore(self, asked: FitArguments) -> None:
+        """Set the controls, as far as they can hold these."""
+        self.controls["memory"].max = max(self.controls["memory"].max, asked.memory)
+        for control, value in zip(self.controls.values(), asked, strict=False):
+            control.value = value

@@ -1,7 +1,10 @@
 """Step 1: from a path or an upload to spikes, with a menu for whatever the reader must ask."""
 
 import tempfile
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +15,10 @@ from ... import datasets
 from ...fitting.result import Fit
 from ...io.read import read_either
 from ...io.store.files import is_saved_fit, load
+from ...reports.binned import described
 from ...spikes.times import SpikeTimes
-from ...support.messages import Question, collecting, html_text, listing
-from ..frame.controls import button, look, menu, set_shown
+from ...support.messages import Question, collecting, counted, html_text
+from ..frame.controls import Menu, Upload, button, look, menu, set_shown
 
 _SUFFIXES = ".csv .tsv .txt .gz .gdf .mat .npy .npz .h5 .hdf5 .nwb .nc .xlsx .parquet"
 _UNSET = {"variable": "", "time_unit": "", "sampling_rate": 0.0, "dims": ""}
@@ -31,9 +35,14 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     fit: Fit | None = None
     uploaded: bool = False
+    name: str = "your data"
 
     def __post_init__(self) -> None:
         own = Path(self.path).expanduser()
+        self.name = own.name or self.name
+        self.unit_table = (
+            self.data.unit_table if isinstance(self.data, SpikeTimes) else xr.Dataset()
+        )
         self._whole_path = str(own.absolute())
         sources = self.data.source.files if isinstance(self.data, SpikeTimes) else ()
         self.files = [own.absolute()] * bool(self.path) + [
@@ -48,20 +57,10 @@ class Recording:
 
     def report(self) -> str:
         """What was read, and what was left."""
-        if isinstance(data := self.data, SpikeTimes):
-            lines = [repr(data), f"units: {listing(data)}"]
-            lines += [f"trials: {len(data.trials)}"] if data.trials is not None else []
-            return "\n".join(lines + [f"events: {listing(data.events)}"] * bool(data.events))
-        width = data.attrs.get("bin_width")
-        lines = [
-            f"{'A saved fit, with its' if self.fit else 'A'} raster of "
-            + ", ".join(
-                f"{size:,} {'bin' if dim == 'time' else dim}s" for dim, size in data.sizes.items()
-            ),
-            f"bin width: {f'{1000 * width:g} ms' if width else 'not given, so times are in bins'}",
-            f"neurons: {listing(data['neuron'].values.tolist())}",
-        ]
-        return "\n".join(lines + [f"source: {data.attrs.get('source')}"] * ("source" in data.attrs))
+        return "A saved fit, with its data.\n" * bool(self.fit) + described(self.data)
+
+
+Reading = Callable[[], Recording]  # which touches no control, and so can run on any thread
 
 
 class Opening:
@@ -74,30 +73,67 @@ class Opening:
                 options=nearby, placeholder="a file or folder", description="recording", **look(2)
             ),
             "open": button("Open"),
-            "upload": w.FileUpload(description="Upload", layout={"width": "auto"}),
+            "upload": Upload(description="Upload", layout={"width": "auto"}),
             "variable": w.Text(placeholder="if asked for", description="variable", **look()),
             "time_unit": menu(
                 "time unit", {"as in the file": "", "s": "s", "ms": "ms", "µs": "us"}
             ),
             "sampling_rate": w.FloatText(description="or rate (Hz)", **look()),
             "dims": w.Text(placeholder="trial, neuron, time", description="axes", **look()),
-            "answer": w.Dropdown(description="your answer", **look(4)),
+            "answer": Menu(description="your answer", **look(4)),
+            "earlier": Menu(description="unsaved fits", **look(4)),
         }
         self.report = w.HTML(layout=look(4)["layout"])
         self._answers: dict[str, Any] = {}  # those that no control holds
         self._used: dict[str, Any] = {}
         self._from_upload = False
         self._tried, self._opened = "", self._request()
+        self._asking = self._opened
         self._ask({})
+        self._offer_earlier([])
 
     @property
     def pending(self) -> bool:
         """Whether the controls ask for something else than what was last read."""
         return self._request() != self._opened
 
-    def show(self, recording: Recording) -> None:
+    def show(self, recording: Recording | None) -> None:
         """Describe what is open."""
-        self.report.value = f'<div class="gibbsnb-report">{html_text(recording.report())}</div>'
+        text = html_text(recording.report() if recording else "")
+        self.report.value = f'<div class="gibbsnb-report">{text}</div>'
+
+    def finished(self, outcome: Recording | BaseException) -> None:
+        """Note what was read, or offer the answers to the reader's question."""
+        self._ask(outcome.choices if isinstance(outcome, Question) else {})
+        self._opened = self._asking
+
+    def reopened(self, recording: Recording) -> None:
+        """Name a recording that has come back with its fit."""
+        self.controls["path"].value = recording.path
+        self.path_changed()
+        self._opened = self._request()
+
+    def shelve(self, fitted: Any, title: str) -> None:
+        """Keep an unsaved fit in the menu of those."""
+        if all(own is not fitted for _, own in self._shelf):
+            self._offer_earlier([*self._shelf, (f"{title} ({time.strftime('%X')})", fitted)])
+
+    def unshelve(self) -> Any:
+        """Take the chosen fit out of that menu; None if none is chosen."""
+        if (fitted := self.controls["earlier"].value) is not None:
+            self._offer_earlier([own for own in self._shelf if own[1] is not fitted])
+        return fitted
+
+    def kept(self) -> str:
+        """A word on that menu, if it holds anything."""
+        count = len(self._shelf)
+        return f"The menu above keeps {counted(count, 'unsaved fit')} for you." * bool(count)
+
+    def _offer_earlier(self, shelf: list[tuple[str, Any]]) -> None:
+        self._shelf, control = shelf, self.controls["earlier"]
+        control.options = [("choose one to go back to it…", None), *shelf]
+        control.index = 0
+        set_shown(control, bool(shelf))
 
     def path_changed(self) -> None:
         """Put back each option that the last file used, unless the user has set it since."""
@@ -108,7 +144,7 @@ class Opening:
             self._used, self._answers = {}, {}
             self._ask({})
 
-    def answered(self) -> Recording | None:
+    def answered(self) -> Reading | None:
         """Read again with the answer that was chosen from the menu."""
         if (arguments := self.controls["answer"].value) is None:
             return None
@@ -121,7 +157,7 @@ class Opening:
                 self._answers[name] = value
         return self.open()
 
-    def received(self) -> Recording | None:
+    def received(self) -> Reading | None:
         """Read a new upload."""
         for upload in self.controls["upload"].value:
             self.controls["path"].value = _name(upload)
@@ -129,7 +165,7 @@ class Opening:
             return self._open_upload(upload)
         return None
 
-    def open(self) -> Recording:
+    def open(self) -> Reading:
         """Read the path, or the upload of that name."""
         if not self._path:
             raise ValueError("Type the path of a recording, or upload one.")
@@ -146,29 +182,33 @@ class Opening:
     def _request(self) -> tuple[Any, ...]:
         return self._path, *(self.controls[name].value for name in _UNSET)
 
-    def _open_upload(self, upload: Any) -> Recording:
+    def _open_upload(self, upload: Any) -> Reading:
         self._from_upload = True
-        with tempfile.TemporaryDirectory() as folder:
-            (file := Path(folder) / _name(upload)).write_bytes(upload["content"])
-            recording = self._open(file)
-        recording.uploaded = True
-        return recording
+        options, path = self._options(True), self._path
 
-    def _open(self, file: Path) -> Recording:
+        def read() -> Recording:
+            with tempfile.TemporaryDirectory() as folder:
+                (file := Path(folder) / _name(upload)).write_bytes(upload["content"])
+                recording = _recording(file, options, path)
+            recording.uploaded = True
+            return recording
+
+        return read
+
+    def _open(self, file: Path) -> Reading:
+        # A mistyped path has used no option.
+        return partial(
+            _recording, file, self._options(file.exists() or "*" in file.name), self._path
+        )
+
+    def _options(self, used: bool) -> dict[str, Any]:
         given = {name: value for name in _UNSET if (value := self.controls[name].value)}
-        if file.exists() or "*" in file.name:  # a mistyped path has used no option
+        if used:
             self._tried, self._used = self._path, dict(given)
         if "dims" in given:
             given["dims"] = tuple(given["dims"].replace(",", " ").split())
-        self._ask({})
-        try:
-            with collecting() as notes:
-                data, call, fit = _read(file, given | self._answers)
-        except Question as question:
-            self._ask(question.choices)
-            raise
-        self._opened = self._request()
-        return Recording(data, call, self._path, notes, fit)
+        self._asking = self._request()
+        return given | self._answers
 
     def _ask(self, choices: dict[str, dict[str, Any]]) -> None:
         control = self.controls["answer"]
@@ -180,6 +220,12 @@ class Opening:
 
 def _name(upload: Any) -> str:
     return Path(upload["name"].replace("\\", "/")).name or "upload"
+
+
+def _recording(file: Path, options: dict[str, Any], path: str) -> Recording:
+    with collecting() as notes:
+        data, call, fit = _read(file, options)
+    return Recording(data, call, path, notes, fit)
 
 
 def _read(file: Path, options: dict[str, Any]) -> tuple[Any, str, Fit | None]:

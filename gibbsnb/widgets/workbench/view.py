@@ -1,249 +1,416 @@
-"""The explorer that takes a recording from its file to a figure, a table and a saved fit."""
+"""The Workbench's state: what is open, what was fitted, and what each of the four steps shows."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from os import PathLike
-from pathlib import Path
-from typing import Any
 
 import ipywidgets as w
 import xarray as xr
-from matplotlib.figure import Figure
 
 from ... import datasets
-from ...fitting.result import Fit
+from ...rasters.findings.finding import Finding
 from ...rasters.raster import as_raster
+from ...reports.answers import Answer
 from ...spikes.times import SpikeTimes
 from ...support.labelled import dataset
-from ...support.messages import Question, warn
-from ..fits import panels as fits
-from ..fits.pointing import Pointing
-from ..frame.canvas import Canvas, Panel, Sheet
-from ..frame.controls import ROW_HEIGHT, grid
-from ..frame.explorer import Explorer
-from ..frame.view import ROOM, View
-from . import checking
-from .checking import Checking, Selection
+from ...support.messages import Question, html_text, warn
+from ..frame.canvas import Panel
+from ..frame.controls import button, grid, set_shown
+from ..frame.view import View
+from . import sheets, wording
+from .checking import Checking
 from .exporting import Exporting
-from .fitting import Fitted, Fitting
+from .fitting import FitArguments, Fitted, Fitting
+from .jobs import Job, Jobs
 from .opening import Opening, Recording
+from .remedies import Remedies
+from .selection import Selection
+from .showing import CONNECTIONS, MODEL, Showing
+from .work import Work
 
 Source = str | PathLike[str] | SpikeTimes | xr.DataArray | None
 _STEPS = ("1. Open", "2. Check", "3. Fit", "4. Export")
 _OPEN, _CHECK, _FIT, _EXPORT = range(4)
-_HEIGHT = ROOM - 4 * ROW_HEIGHT - 8  # under the tabs and three rows of controls
-_UNREAD = "Your recording has not been read yet: answer the question under Open."
-_GLANCE = Sheet(("raster raster rates",), 250)
-_DATA, _MODEL = Sheet(checking.MOSAIC, _HEIGHT), Sheet(fits.MOSAIC, _HEIGHT)
+_READING, _FITTING = "Reading", "Fitting"
 
 
-class Workbench(Explorer):
-    """Open a recording, check it, fit it, and export a figure, a table, the fit or a script.
+class WorkbenchView(View):
+    """An update works out what its step needs, shows what is there, and starts on the rest.
 
-    A fit runs while the page goes on, and Cancel keeps the best model so far. Reading `fit`,
-    `result`, `figure`, `code` or `error` from code waits for it to end.
-
-    Parameters
+    Attributes
     ----------
-    source
-        The path of a recording or of a saved fit, `SpikeTimes` or a raster; by default the
-        simulated retina.
+    fitted
+        The last fit to the recording that is open, or was until an Open failed.
+    answer
+        The one on show, if any.
+    selection
+        What the controls choose of the recording, or None if nothing is open.
     """
 
-    def __init__(self, source: Source = None) -> None:
-        self._state = _View(source)
-        super().__init__(self._state)
+    beside: w.VBox
+    heading: w.HTML
 
-    @property
-    def raster(self) -> xr.DataArray:
-        """The chosen neurons and span, binned."""
-        return self._state.selection.raster
-
-    @property
-    def fit(self) -> Fit | None:
-        """The last fit to this recording, or None before the Fit button is pressed."""
-        self._state.worker.wait()
-        return None if self._state.fitted is None else self._state.fitted.fit
-
-
-class _View(View):
     def __init__(self, source: Source) -> None:
-        self._opening, self._checking, self._fitting = Opening(), Checking(), Fitting()
-        self._pointing, self._exporting = Pointing(), Exporting()
-        opening, exporting = self._opening, self._exporting
-        settings, pointing = self._fitting.controls, self._pointing.controls
+        def update(action: Callable[[], None]) -> None:
+            self.worker.update(action)
+
+        super().__init__({}, sheets.GLANCE.mosaic)
+        self._jobs = jobs = Jobs(self.worker)
+        self._opening, self._checking, self._fitting = Opening(), Checking(update), Fitting()
+        self._showing, self._exporting = Showing(jobs, update, self.keep), Exporting()
+        opening, checking, showing = self._opening, self._checking, self._showing
+        exporting, units = self._exporting, checking.units
+        self._remedies = Remedies(update, checking, self._fitting, showing.controls["shared"])
+        fitting = self._fitting.controls | {"fit": button("Fit")} | showing.controls
         pages = [
             [*opening.controls.values(), opening.report],
-            self._checking.controls.values(),
-            [*settings.values(), *pointing.values()],
+            checking.page.values(),
+            fitting.values(),
             [*exporting.controls.values(), exporting.help],
         ]
         self._tabs = w.Tab([grid(page, 4) for page in pages], titles=_STEPS)
-        controls = opening.controls | self._checking.controls | settings | pointing
-        super().__init__(controls | exporting.controls | {"step": self._tabs}, checking.MOSAIC)
+        self.stop, self.heading = button("Cancel", "warning"), w.HTML().add_class("gibbsnb-heading")
+        self.beside = w.VBox([self._remedies.table, units.table, showing.table])
+        self.beside.add_class("gibbsnb-beside")
+        self.controls |= opening.controls | checking.controls | fitting | exporting.controls
+        self.controls |= {"cancel": self.stop, "step": self._tabs}
         self.actions = {
             "path": opening.path_changed,
             "open": partial(self._open, opening.open),
             "upload": partial(self._open, opening.received),
             "answer": partial(self._open, opening.answered),
-            "all": self._checking.choose_all,
+            "earlier": self._restore,
+            "trials": checking.trials_changed,
+            "all": units.choose_all,
+            "none": partial(units.choose, ()),
+            "mend": self._remedies.apply_all,
+            "reset": lambda: checking.offer(self._recording),
             "fit": self._fit,
-            "cancel": self.worker.cancel,
-            "output": exporting.forget,
-            "save": partial(self._export, False),
-            "replace": partial(self._export, True),
+            "cancel": jobs.cancel,
+            "view": jobs.retry,
+            "step": jobs.retry,
+            "kind": exporting.kind_chosen,
+            "output": exporting.named,
+            "save": partial(self._export, "save"),
+            "replace": partial(self._export, "replace"),
         }
-        self.clicks["couplings"], self.urgent = self._pointing.choose, ("cancel", "all")
+        self.clicks["couplings"] = showing.pointing.choose
+        self.urgent, self.lingering = ("cancel", "all"), ("cancel", "all", "fit", "trials")
+        self._recording: Recording | None = None
+        self.selection: Selection | None = None
         self.fitted: Fitted | None = None
+        self.answer: Answer | None = None
+        self._findings: list[Finding] | None = None
+        self._saving: tuple[bool, bool] | None = None  # whether confirmed, and whether in person
         self._start(source)
 
     def arrange(self) -> w.Widget:
         return self._tabs
 
+    # What the buttons do.
+
     def _start(self, source: Source) -> None:
-        if isinstance(source, str | PathLike):
+        if source is None:
+            example = "raster = gb.datasets.simulated_retina()"
+            self._take(Recording(datasets.simulated_retina(), example, name="the simulated retina"))
+        elif not isinstance(source, str | PathLike):
+            self._take(Recording(source if isinstance(source, SpikeTimes) else as_raster(source)))
+        else:
             self.controls["path"].value = str(source)
             try:
-                self._open(self._opening.open)
+                self._opened(self._opening.open()())
             except Question as question:
                 if not question.choices:
                     raise
-                self._take(_example())
-                self.first_error = question  # its menu is on show, over the example
-        elif source is None:
-            self._take(_example())
-        else:
-            self._take(Recording(source if isinstance(source, SpikeTimes) else as_raster(source)))
+                self._take(None)
+                self._opening.finished(question)
+                self.first_error = question  # its menu is on show
 
-    def _open(self, read: Callable[[], Recording | None]) -> None:
-        if (recording := read()) is not None:
-            self._take(recording)
+    def _open(self, prepare: Callable[[], Callable[[], Recording] | None]) -> None:
+        if (read := prepare()) is not None:
+            self._jobs.abandon()
+            self._jobs.ask(Job(_READING, read, lambda outcome, _: self._opened(outcome)))
 
-    def _take(self, recording: Recording) -> None:
-        self._recording, self.fitted, self.first_error = recording, None, None
+    def _opened(self, outcome: Recording | BaseException) -> None:
+        if isinstance(outcome, KeyboardInterrupt):
+            warn("Reading was cancelled. What was open before is still open.")
+            return
+        self._take(outcome if isinstance(outcome, Recording) else None)
+        self._opening.finished(outcome)
+        if isinstance(outcome, BaseException):
+            raise outcome
+
+    def _take(self, recording: Recording | None) -> None:
+        """None leaves nothing to fit. An unsaved fit goes to the menu of earlier ones."""
+        if self.fitted is not None and self.fitted.call and not self.fitted.saved:
+            self._opening.shelve(self.fitted, wording.title(self.fitted))
+        self._recording, self.fitted = recording, None if recording else self.fitted
+        self._jobs.forget()
         self._opening.show(recording)
         self._checking.offer(recording)
         self._exporting.forget()
-        if (saved := recording.fit) is not None:
-            self._fitting.take(saved)
-            (panels := fits.panels_of(saved)).predict()
-            self.fitted = Fitted(saved, panels, recording, self._key(), [])
+        if recording is not None and (saved := recording.fit) is not None:
+            usual = FitArguments("pairwise", saved.model.memory, "")
+            self._fitting.restore(FitArguments.of(saved) or usual)
+            self.fitted = Fitted(saved, self._selected(recording), self._fitting.settings())
             self._tabs.selected_index = _FIT
 
-    def _key(self) -> tuple[Any, ...]:
-        return self._recording, self._checking.key(), self._fitting.settings()
+    def _restore(self) -> None:
+        if (fitted := self._opening.unshelve()) is not None:
+            self._jobs.abandon()
+            self.fitted = None if self.fitted is fitted else self.fitted
+            self._take(fitted.selection.recording)
+            self._opening.reopened(fitted.selection.recording)
+            self._checking.restore(fitted.selection)
+            self._fitting.restore(fitted.asked)
+            self.fitted, self._tabs.selected_index = fitted, _FIT
 
-    def _selected(self) -> Selection:
-        return self.keep("selection", self._key()[:2], self._checking.select)
+    def _selected(self, recording: Recording) -> Selection:
+        self._checking.units.suit(self._fitting.is_quick)
+        choice = self._checking.choice()
+        if self.fitted is not None and self.fitted.selection.key == (recording, choice):
+            return self.fitted.selection
+        return self.keep("selection", (recording, choice), partial(Selection, recording, choice))
 
     def _fit(self) -> None:
-        if self.first_error is not None:
-            raise ValueError(_UNREAD)
-        selection, settings, key = self._selected(), self._fitting.settings(), self._key()
-        recording, steps = self._recording, [*selection.steps, settings.code()]
+        if self._recording is None:
+            raise ValueError(wording.UNREAD)
+        selection, asked = self._selected(self._recording), self._fitting.settings()
 
-        def run() -> fits.FitPanels | None:
-            with suppress(KeyboardInterrupt):
-                return fits.panels_of(settings.run(selection.raster), selection.rates)
-            return None
+        def run() -> Fitted:
+            settings = asked.settled(selection.prepare())
+            fitted = Fitted(settings.run(selection.raster), selection, asked, settings.code())
+            _ = fitted.panels  # which count the data, and so are made here
+            return fitted
 
-        def finish(panels: fits.FitPanels | None, notes: list[str]) -> None:
-            if panels is None:
+        def finish(outcome: Fitted | BaseException, notes: list[str]) -> None:
+            if isinstance(outcome, KeyboardInterrupt):
                 warn("The fit was cancelled before it had a model.")
-            if panels is None or recording is not self._recording:
-                return
-            stopped = self.worker.cancelled and not panels.fit.converged
-            self.fitted = fitted = Fitted(panels.fit, panels, recording, key, steps, notes, stopped)
-            if not self.worker.cancelled:
-                self.worker.start(
-                    partial(_predict, panels), lambda _, more: fitted.notes.extend(more)
-                )
+            elif isinstance(outcome, BaseException):
+                raise outcome
+            else:
+                outcome.cancelled = self.worker.cancelled and not outcome.fit.converged
+                outcome.notes, self.fitted = notes, outcome
 
         self._exporting.forget()
+        self._jobs.retry()
         self._tabs.selected_index = _FIT
-        self.worker.start(run, finish)
+        if self._showing.view.value == CONNECTIONS:  # which would not show it
+            self._showing.view.index = 0
+        self._jobs.ask(Job(_FITTING, run, finish, winds_up=True))
 
-    def _export(self, confirmed: bool) -> None:
-        self._exporting.write(self.fitted, self._figure, confirmed)
+    def _export(self, name: str) -> None:
+        """It waits until the answer is on the screen, which `settle` sees."""
+        self._saving = name == "replace", self.controls[name].in_person
+        if self._tabs.selected_index < _FIT:
+            self._tabs.selected_index = _EXPORT
 
-    def _figure(self) -> Figure:
-        assert self.fitted is not None
-        canvas = Canvas(_MODEL)
-        self.fitted.panels.draw(canvas.panels, self._pointing.part, self._pointing.pair)
-        canvas.png()  # which lays the panels out
-        return canvas.figure
+    # What an update does.
 
     def compute(self) -> xr.Dataset:
-        fitted, step, busy = self.fitted, self._tabs.selected_index, self.worker.busy
-        for name in ("open", "upload", "answer", "fit", "save", "replace"):
-            self.controls[name].disabled = busy
-        self.controls["cancel"].disabled = not busy or self.worker.cancelled
-        for control in self._pointing.controls.values():
-            control.disabled = fitted is None
-        self.sheet = _GLANCE if step == _OPEN else _MODEL if fitted and step >= _FIT else _DATA
-        for note in fitted.notes if fitted and step >= _FIT else self._recording.notes:
+        step, recording = self._tabs.selected_index, self._recording
+        self._jobs.begin()
+        self.selection = self.answer = self._findings = None
+        self.sheet = sheets.GLANCE if step == _OPEN else sheets.data(False)
+        if recording is None:
+            return xr.Dataset()
+        if step == _CHECK:
+            self._checking.units.control.chosen = True
+        self.selection = selection = self._selected(recording)
+        for note in recording.notes if step == _OPEN or not selection.ready else ():
             warn(note)
-        self.selection = selection = self._selected()
+        if not selection.ready and not selection.is_quick:
+            self._jobs.need("Binning", selection, partial(_bin, selection, self.fitted), check=True)
+            if not selection.ready:
+                return xr.Dataset()
+        parts = [selection.prepare().rates, selection.drift]
+        self._checking.follow(selection)
         self._fitting.follow(selection.raster)
-        result = dataset(
-            "workbench", "a recording", [selection.rates, selection.drift], method="empirical"
-        )
+        result = dataset("workbench", "a recording", parts, method="empirical")
+        if (fitted := self.fitted) is not None:
+            matrix = fitted.panels.matrix
+        if step >= _FIT:
+            self.answer = self._showing.answer(selection, fitted)
+            self._showing.point_at(self.answer, fitted)
+        if step == _CHECK or (step > _CHECK and not self._shows_a_result):
+            check = partial(getattr, selection, "findings")
+            self._findings = self._jobs.need("Checking", selection, check, check=True)
         if fitted is not None:
-            self._pointing.offer(fitted.fit.model.neurons, fitted.fit.model.memory)
-            result["couplings"] = fitted.panels.matrix.masked(self._pointing.part.threshold)
+            result["couplings"] = matrix.masked(self._showing.pointing.part.threshold)
+        if self._shows_the_model:
+            assert fitted is not None
+            self._jobs.need("Predicting", fitted, partial(_predict, fitted))
+        self._choose_sheet(selection)
+        self._warn(selection)
         return result
 
     def draw(self, result: xr.Dataset, panels: dict[str, Panel]) -> None:
-        if self.fitted is not None and self.sheet is _MODEL:
-            self.fitted.panels.draw(panels, self._pointing.part, self._pointing.pair)
+        selection, pointing = self.selection, self._showing.pointing
+        if selection is None or not selection.ready or self._awaits_an_answer:
+            for panel in panels.values():
+                panel.blank()
+        elif self._shows_the_model:
+            assert self.fitted is not None
+            self.fitted.panels.draw(panels, pointing.part, pointing.pair)
         else:
-            self.selection.draw(panels)
+            answer = self.answer
+            drawings = (
+                answer.drawings(pointing.part, pointing.pair) if answer else selection.drawings
+            )
+            for name, panel in panels.items():
+                panel.take(drawings[name])
         for panel in panels.values():
             panel.faded = bool(self.outdated())
 
+    def settle(self) -> None:
+        """Start what is next, and let the controls and the tables say how things stand."""
+        try:
+            if self._saving is not None and not (self._awaits_an_answer and not self._jobs.idle):
+                (confirmed, in_person), self._saving = self._saving, None
+                self._jobs.ask(self._exporting.job(self._work(), confirmed, in_person))
+        finally:
+            self._jobs.proceed()
+            self._arrange_the_page()
+
+    def _arrange_the_page(self) -> None:
+        step, asked, controls = self._tabs.selected_index, bool(self._jobs.asked), self.controls
+        for name in ("open", "upload", "answer", "earlier"):
+            controls[name].disabled = asked
+        for name in ("fit", "save", "replace"):
+            controls[name].disabled = asked or self._recording is None
+        controls["cancel"].disabled = not self.worker.busy or self.worker.cancelled
+        checking = step == _CHECK and self._recording is not None
+        if checking:
+            self._remedies.show(self._findings)
+            self._checking.units.show(self._findings)
+        set_shown(self._remedies.table, checking)
+        set_shown(self._checking.units.table, checking)
+        set_shown(self._showing.table, self.answer is not None)
+        set_shown(self.beside, self.sheet.share < 1)
+        self.heading.value = html_text(self._headline())
+
+    def _choose_sheet(self, selection: Selection) -> None:
+        if self._shows_the_model:
+            self.sheet = sheets.MODEL
+        elif self.answer is not None or self._awaits_an_answer:
+            self.sheet = sheets.ANSWERS.get(self._showing.view.value, sheets.MODEL)
+        elif (step := self._tabs.selected_index) != _OPEN:
+            self.sheet = sheets.data(selection.has_trials) if step == _CHECK else sheets.WIDE
+
+    def _warn(self, selection: Selection) -> None:
+        """How the fields' sampler did matters only beside the model's predictions."""
+        notes = list(selection.notes) if self._tabs.selected_index != _OPEN else []
+        if self._tabs.selected_index >= _FIT:
+            notes += self.answer.notes if self.answer else []
+            if (fitted := self._fit_on_show) is not None:
+                detail = fitted.fit.couplings_converged and not self._shows_the_model
+                notes += [own for own in fitted.notes if not (detail and own == fitted.fit.message)]
+        for note in notes:
+            warn(note)
+
+    # How things stand.
+
+    @property
+    def _fit_on_show(self) -> Fitted | None:
+        shown = self._recording is not None and self._tabs.selected_index >= _FIT
+        return self.fitted if shown and self._showing.view.value != CONNECTIONS else None
+
+    @property
+    def _shows_a_result(self) -> bool:
+        connecting = self._tabs.selected_index >= _FIT and self._showing.view.value == CONNECTIONS
+        return self._fit_on_show is not None or (connecting and self._recording is not None)
+
+    @property
+    def _shows_the_model(self) -> bool:
+        """As it does in every view for a fit that has nothing to test."""
+        if (fitted := self._fit_on_show) is None:
+            return False
+        return self._showing.view.value == MODEL or not fitted.fit._testable
+
+    @property
+    def _awaits_an_answer(self) -> bool:
+        return self._shows_a_result and self.answer is None and not self._shows_the_model
+
+    def _current(self) -> bool:
+        fitted, selection = self.fitted, self.selection
+        if fitted is None or selection is None:
+            return False
+        return (fitted.selection.key, fitted.asked) == (selection.key, self._fitting.settings())
+
+    def _work(self) -> Work:
+        if self.selection is None or not self._shows_a_result:
+            raise ValueError(
+                "There is no fit to save yet: press Fit." if self.selection else wording.UNREAD
+            )
+        shown = self._fit_on_show
+        selection = shown.selection if shown else self.selection
+        if self._awaits_an_answer and not self._exporting.wants_the_fit:
+            raise ValueError("This view has no result to save. Choose another view, under Fit.")
+        fitted = self.fitted
+        if fitted and fitted.selection.key != selection.key and not self._exporting.wants_the_fit:
+            fitted = None  # the connections are of other units or another time
+        known = self._showing.known(selection, fitted)
+        return Work(selection, fitted, self.answer, known, self.on_show())
+
+    def _headline(self) -> str:
+        step, selection = self._tabs.selected_index, self.selection
+        if self._jobs.asked == _READING or selection is None:
+            return "Reading the file." if self._jobs.asked else "Nothing is open."
+        if self.answer is not None:
+            unsure = (shown := self._fit_on_show) and not shown.fit.couplings_converged
+            return "The fit has NOT converged. " * bool(unsure) + self.answer.sentence
+        if (shown := self._fit_on_show) and not shown.fit._testable:
+            return shown.fit._answer()
+        if step == _OPEN or not selection.ready or self._shows_a_result:
+            return wording.opened(selection.recording) if step == _OPEN else ""
+        if step == _CHECK:
+            return wording.checked(self._findings, self.worker.busy)
+        return "Fitting." if self._jobs.asked else wording.next_step(step == _FIT)
+
     def outdated(self) -> str:
-        if self.first_error is not None:
-            return _UNREAD
-        if self.sheet is _GLANCE:
-            return "This is what was read before: press Open." * self._opening.pending
-        if self.sheet is not _MODEL or self._current():
+        if self._tabs.selected_index == _OPEN:
+            stale = self._recording is not None and self._opening.pending and not self._jobs.asked
+            return "This is what was read before: press Open." * stale
+        if self._fit_on_show is None or self._current():
             return ""
-        advice = "A new one is on its way." if self.worker.busy else "Press Fit."
+        advice = "A new one is on its way." if self._jobs.asked == _FITTING else "Press Fit."
         return f"The data or the settings have changed since this fit. {advice}"
 
     def caption(self, result: xr.Dataset) -> str:
-        raster, fitted = self.selection.raster, self.fitted
-        if self.worker.busy and self.worker.cancelled:
-            return "Cancelled: the best model so far is on its way."
-        if self.worker.busy and not self._current():
-            return "Fitting. Cancel keeps the best model so far."
-        if fitted is not None and self.sheet is _MODEL:
-            return f"{self._exporting.done} {fitted.fit!r}. {fitted.fit.message}".strip()
-        n, offered = raster.sizes["neuron"], len(self.controls["neurons"].options)
-        name = Path(self._recording.path).name or raster.attrs.get("source", "your data")
-        chosen = f"From {name}: {n} of {offered} neurons, and {raster.size // n:,} bins."
-        if self.sheet is _GLANCE:
-            return f"{self._exporting.done} {chosen} Go on to Check.".strip()
-        return f"{self._exporting.done} {chosen} {self.selection.suggestion}".strip()
+        selection, jobs, parts = self.selection, self._jobs, [self._exporting.done]
+        if jobs.stopped:
+            parts.append(
+                f"{jobs.stopped} was cancelled. Change the view or the step to start again."
+            )
+        if jobs.asked == _FITTING:
+            parts.append(wording.fitting(self.worker.cancelled))
+        elif self._tabs.selected_index == _OPEN or selection is None:
+            parts += [wording.UNREAD * (selection is None), self._opening.kept()]
+        elif self.answer is not None and not self._shows_the_model:
+            parts.append(self.answer.legend)
+        elif selection.ready and not self._shows_a_result:
+            parts += [wording.chosen(selection), self._checking.units.why()]
+            parts.append(wording.drive(self._fitting.settings(), selection, self._findings))
+        return " ".join(filter(None, parts))
+
+    def details(self) -> str:
+        return wording.details(fitted) if (fitted := self._fit_on_show) else ""
 
     def code(self) -> str:
-        fitted = self.fitted
-        steps = (
-            [*fitted.steps, *fitted.saved] if fitted and self._current() else self.selection.steps
-        )
-        return "\n".join(["import gibbsnb as gb", "", self._recording.code(), *steps])
-
-    def _current(self) -> bool:
-        return self.fitted is not None and self.fitted.key == self._key()
+        if (selection := self.selection) is None:
+            return "import gibbsnb as gb"
+        if self._current() or self._fit_on_show is None:
+            return Work(selection, self.fitted if self._current() else None, self.answer).code()
+        return Work(selection, None, None).code()
 
 
-def _example() -> Recording:
-    return Recording(datasets.simulated_retina(), "raster = gb.datasets.simulated_retina()")
+def _bin(selection: Selection, fitted: Fitted | None) -> None:
+    """Make ready whatever the first picture counts from the raster."""
+    _ = fitted and fitted.panels, selection.prepare().drawings
 
 
-def _predict(panels: fits.FitPanels) -> None:
-    try:
-        panels.predict()
-    except KeyboardInterrupt:
-        warn("The model's predictions were cancelled, so only the data are drawn.")
+def _predict(fitted: Fitted) -> None:
+    if fitted.fit.settings.get("fields", True):
+        fitted.panels.predict()
+    else:
+        warn("This fit was made with fields=False, so only the data are drawn.")

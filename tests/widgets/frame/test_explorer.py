@@ -17,7 +17,7 @@ def pixels(explorer):
 
 
 def ends(control):
-    if isinstance(control, ipywidgets.Dropdown):
+    if isinstance(control, ipywidgets.Dropdown | ipywidgets.ToggleButtons):
         values = control._options_values
         return values if len(values) < 8 else (values[0], values[-1])
     if isinstance(control, ipywidgets.SelectMultiple):
@@ -44,7 +44,8 @@ def test_every_control_goes_to_both_ends(name, tmp_path, monkeypatch):
             pictures.add(explorer._picture.image.value)
         if ends(control) and start is not None:
             control.value = start
-    for button in (b for b in buttons if b.description not in ("Open", "Cancel", "Replace it")):
+    skipped = "Open", "Cancel", "Replace it", "Tick none"
+    for button in (b for b in buttons if b.description not in skipped):
         button.click()
     assert len(pictures) > 2
     assert explorer.error is None
@@ -127,7 +128,7 @@ def test_a_click_chooses_the_pair_under_it_however_the_matrix_is_shown(retina):
     point(explorer, "zoom", "couplings", rows=[2, 4], columns=[6, 7])
     shown = readout(explorer, "couplings")
     assert shown["rows"]["labels"] == [str(k) for k in order[2:]]
-    assert shown["columns"]["labels"][-1] == f"{order[2]}, at lag 1"
+    assert shown["columns"]["labels"][-1] == f"{order[2]}, at lag 20 ms"
     expected = explorer.fit.model.couplings.sel(post=order[2:], pre=order[1:3]).transpose(
         "post", "lag", "pre"
     )
@@ -185,3 +186,14 @@ def test_the_driven_explorer_tells_stimulus_from_coupling():
     assert explorer._view._shown.counts[1] == 0
     own = gb.widgets.DrivenExplorer(gb.datasets.driven_quartet(n_trials=20)[..., :2])
     assert own.result["driven"].shape == (2, 2, 2)
+
+
+def test_a_wider_page_gets_a_wider_picture_and_keeps_its_zoom(retina):
+    explorer = gb.widgets.FitExplorer(gb.fit(retina[:5, :, :5], "ising"))
+    point(explorer, "zoom", "couplings", rows=[1, 3], columns=[0, 2])
+    height = len(pixels(explorer))
+    explorer._pointed({"kind": "room", "width": 1500, "spare": 200})
+    assert pixels(explorer).shape[:2] == (height + 200, 1500)
+    assert readout(explorer, "couplings")["rows"]["labels"] == ["1", "2", "3"]
+    explorer._pointed({"kind": "room", "width": 10**6, "spare": -300})
+    assert pixels(explorer).shape[:2] == (height, 2400)

@@ -5,11 +5,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import gibbsnb as gb
 from gibbsnb.fitting.stationary.monte_carlo import Trainer
+from tests.widgets.workbench.hands import click_in_the_page, press
 
 LABELS = ["<script>x</script>", "$a^$", 'it\'s "b"']
 NAME = "a'\"$<b>.tsv"
@@ -73,16 +75,8 @@ def test_mistakes_lose_nothing(recording, explorer_errors):
     explorer_errors.clear()
 
 
-def press(bench, *names, **values):
-    for name, value in values.items():
-        bench.controls[name].value = value
-    for name in names:
-        bench.controls[name].click()
-    return bench.error
-
-
 def press_in_the_page(bench, name):
-    bench.controls[name]._handle_custom_msg({"event": "click"}, [])
+    click_in_the_page(bench, name)
     return bench.error
 
 
@@ -106,7 +100,7 @@ def test_each_suffix_gives_its_own_kind_of_file(bench, explorer_errors):
     }.items():
         assert press(bench, "save", output=name) is None
         assert Path(name).read_bytes().startswith(start)
-    assert "<!-- $x$ -->" in Path("a.svg").read_text(encoding="utf-8").replace("\\", "")
+    assert ">$x$</text>" in Path("a.svg").read_text(encoding="utf-8")
     assert "unknown suffix" in str(press(bench, "save", output="a.xlsx"))
     assert "does not exist" in str(press(bench, "save", output="nowhere/a.csv"))
     assert bench.fit.converged
@@ -159,6 +153,7 @@ def test_a_saved_fit_reopens_and_a_changed_one_looks_out_of_date(bench):
     press(bench, "save")
     again = gb.widgets.Workbench("fit.nc")
     xr.testing.assert_identical(again.fit.summary, bench.fit.summary)
+    pd.testing.assert_frame_equal(again.table, bench.table)
     assert "changed since" not in again._message.value
     for name, value in {"memory": 2, "drive": "Slow", "span": (0, 50), "neurons": ("$x$",)}.items():
         before = again.controls[name].value
@@ -183,7 +178,7 @@ def test_a_question_is_a_menu_and_options_stay_with_their_file(
         "unit,time\n" + "".join(f"{k % 2},{t}\n" for k, t in enumerate(times[1]))
     )
     bench = gb.widgets.Workbench("ticks.csv")
-    assert "not been read" in str(press(bench, "fit"))
+    assert "No recording has been read" in str(press(bench, "fit"))
     bench.controls["answer"].label = "30,000 Hz"
     assert "sampling_rate=30000" in bench.code
     assert bench.raster["time"][-1] == pytest.approx(times[0, -1], abs=0.02)
@@ -206,10 +201,9 @@ def test_trials_by_a_period_bring_the_suggestion_of_a_drive(tmp_path, monkeypatc
     bench.controls["step"].selected_index = 1
     press(bench, period=3.0, trials=("period",))
     assert np.array_equal(bench.raster, raster)
-    assert "use the drive Repeated" in bench._message.value
-    assert bench.controls["drive"].value == ""
-    assert press(bench, "fit", "save", drive="Repeated", window=(0, 80), output="a.py") is None
-    assert bench.fit.raster.sizes["time"] == 120
+    assert "suggested drive is Repeated" in bench._message.value
+    assert press(bench, "fit", "save", window=(0, 80), output="a.py") is None
+    assert (bench.fit.raster.sizes["time"], bench.fit.settings["drive"]) == (120, "Repeated()")
     xr.testing.assert_identical(runpy.run_path("a.py")["couplings"], bench.fit.model.couplings)
 
 
@@ -227,7 +221,7 @@ def test_a_fit_leaves_the_page_free_and_cancel_keeps_its_best(tmp_path, monkeypa
 
     monkeypatch.setattr(Trainer, "measure", held)
     bench = gb.widgets.Workbench(gb.datasets.shared_drive(36, 5000))
-    press(bench, "all", constraints="ising")
+    press(bench, "all", constraints="ising", drive="")
     bench.controls["fit"].click()
     assert reached.wait(120)
     assert bench.controls["fit"].disabled
@@ -267,8 +261,10 @@ def test_an_observer_can_read_the_fit_while_it_is_shown(retina):
     bench, seen = gb.widgets.Workbench(retina[:3000, :3]), []
     bench.controls["memory"].value = 0
     bench.controls["post"].observe(lambda _: seen.append(bench.fit), "value")
+    bench.controls["cancel"].observe(lambda _: seen.append(bench.fit), "disabled")
     bench.controls["fit"].click()
     (waiting := threading.Thread(target=lambda: bench.fit, daemon=True)).start()
     waiting.join(60)
     assert not waiting.is_alive()
-    assert seen
+    assert seen[0] is None  # which is read as the fit starts
+    assert seen[-1] is bench.fit

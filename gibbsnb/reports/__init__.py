@@ -1,0 +1,1 @@
+"""Answers as a person reads them: a sentence, a table, figures, and a page that holds them all."""
