@@ -24,8 +24,9 @@ from ..spikes.grids import grid_step, sorting_artefacts
 from ..spikes.objects.choice import as_spike_times
 from ..spikes.times import SpikeTimes
 from ..support.labelled import dataset, labelled
-from ..support.messages import collecting
+from ..support.messages import collecting, warn
 from ..support.types import Array, Label, Seed
+from .common_ground import common_ground
 
 _BIN_WIDTHS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)  # seconds, for spike times
 _MOST_SITES = 6e7  # the narrowest width is taken that gives no more
@@ -70,7 +71,9 @@ def diagnose(
     ----------
     data
         Spike times, as `bin_spikes` takes them, or a raster. The first three kinds need times, or
-        bins of at most 2 ms. Times are cut into their own `trials`, if they have any.
+        bins of at most 2 ms. Times are cut into their own `trials`, if they have any. Unusually
+        short trials and briefly observed units are left out of the checks of the rates, and a
+        warning says if much was.
     drive
         The drive that you mean to fit. What it explains is left out. `Slow()` chooses its window
         as for a memory of 1.
@@ -108,14 +111,14 @@ def diagnose(
         spikes = as_spike_times(data, time_unit, sampling_rate, columns)
         if not any(map(len, spikes.values())):
             raise ValueError("There is nothing to diagnose: no unit has a spike.")
-        artefacts, raster = sorting_artefacts([*spikes.values()], tuple(spikes)), None
+        artefacts, raster = sorting_artefacts([*spikes.values()], tuple(spikes)), _binned(spikes)
     checked = [*(() if artefacts is None else sorting.KINDS[1:]), "silence", "absent"]
-    raster = _binned(spikes) if raster is None else raster
     design = None if drive is None else _design(drive, raster, binned)
     changes, shared = _of_the_rates(raster, design, seed)
     checked += ["drift"] * (raster[..., 0].size >= stationarity.FEWEST_FOR_DRIFT)
     checked += ["locked"] * (raster.sizes.get("trial", 1) > 1) + ["shared"] * (shared is not None)
-    return _table((artefacts or []) + changes + (shared or []), neurons_of(raster), checked)
+    labels = neurons_of(raster) if binned else tuple(spikes)
+    return _table((artefacts or []) + changes + (shared or []), labels, checked)
 
 
 def before_a_fit(
@@ -126,13 +129,23 @@ def before_a_fit(
 ) -> list[Finding]:
     """The findings of a raster as it will be fitted, and the sorter's from any spike times."""
     if isinstance(data, SpikeTimes):
-        names = neurons_of(raster)
-        artefacts = sorting_artefacts([data[name] for name in names], names) if names[1:] else []
+        artefacts = _sorting_faults(data, neurons_of(raster))
     else:
         artefacts = screening.artefacts(raster)
     design = None if drive is None else design_of(drive, raster)
     changes, shared = _of_the_rates(raster, design, seed)
     return (artefacts or []) + changes + (shared or [])
+
+
+def _sorting_faults(spikes: SpikeTimes, names: tuple[Label, ...]) -> list[Finding] | None:
+    """It warns where `diagnose` has its attribute `checked` to say so."""
+    found = sorting_artefacts([spikes[name] for name in names], names)
+    if found is None and len(names) > 1:
+        warn(
+            "The spike times lie on a grid that is coarser than 2 ms, so duplicates and the "
+            "sorter's other faults could not be looked for. Check the sorter's own times."
+        )
+    return found
 
 
 def _of_the_rates(
@@ -171,7 +184,7 @@ def _is_binned(data: Any) -> bool:
 
 def _binned(spikes: SpikeTimes) -> xr.DataArray:
     """What binning would warn of is no finding, since the user did not choose these bins."""
-    trials = spikes.trials if spikes.trials is not None and len(spikes.trials) > 1 else None
+    spikes, trials = common_ground(spikes)
     if trials is None:
         ends = [time for times in spikes.values() if len(times) for time in times[[0, -1]]]
         seconds = np.ptp(
@@ -186,7 +199,7 @@ def _binned(spikes: SpikeTimes) -> xr.DataArray:
     with collecting():
         if step > width / 10:
             spikes, width = _delayed(spikes, step / 2), step * max(1, round(width / step))
-        return bin_spikes(spikes, width, trials=None if trials is None else spikes.trials)
+        return bin_spikes(spikes, width, trials=None if spikes.trial_period else trials)
 
 
 def _delayed(spikes: SpikeTimes, delay: float) -> SpikeTimes:

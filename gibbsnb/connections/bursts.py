@@ -12,17 +12,29 @@ from scipy.special import bdtrc
 
 from ..rasters.ticks import Ticks
 from ..support.types import Array
+from .observed import Observed
 
 BURST_GAP = 0.015  # seconds; a spike that follows another sooner belongs to its burst
 _BURSTING, _OVER_CHANCE = 0.1, 2  # the share of such spikes; and times that in a later gap
 _WINDOW, _FLANK = 2e-3, 4e-3  # seconds: for a peak, and before lag 0 for the background
 _WEAKENED, _PEAKED = 0.6, 2  # of the first spikes' peak; and times the background
+_LEAST_FREE = 0.05  # of its time, for a unit that hardly ever pauses
 _FALSE_ALARMS = 1e-3  # in a recording
 
 
 def first_spikes(times: Array, gap: float) -> Array:
     """Whether each spike of one train comes more than `gap` after the last."""
     return np.diff(times, prepend=times[:1] - 2 * gap) > gap
+
+
+def free_shares(observed: Observed, gap: float) -> Array:
+    """For each unit, the share of its time in which one more spike would be a first spike."""
+    shares = np.ones(len(observed.trains))
+    for k, (times, group) in enumerate(zip(observed.trains, observed.groups, strict=True)):
+        if len(times) > 1:
+            seconds = np.diff(observed.stretches[group].clip(times[0], times[-1])).sum()
+            shares[k] = 1 - np.diff(times).clip(max=gap).sum() / max(seconds, gap)
+    return shares.clip(_LEAST_FREE)
 
 
 def weakening(ticks: Ticks, pre: int, max_delay: float) -> Array:

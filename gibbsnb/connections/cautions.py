@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..rasters.findings.finding import named
 from ..spikes.intervals import within
@@ -49,12 +50,20 @@ def of_the_trains(observed: Observed) -> None:
         )
 
 
-def of_the_trials(values: dict[str, Array], observed: Observed, trials: Array) -> None:
-    """Warn of connections that the next trial shows too. The search did not use these trials."""
+def of_the_trials(
+    values: dict[str, Array], observed: Observed, trials: Array, conditions: Array | None
+) -> None:
+    """Warn of connections that the next trial of a condition shows too. The search used none."""
+    order = np.argsort(trials[:, 0])
+    groups = np.zeros(len(order)) if conditions is None else conditions[order]
+    steps = -pd.Series(trials[order, 0]).groupby(groups).diff(-1).to_numpy()
+    trials, steps = trials[order][steps > 0], steps[steps > 0]
     pairs, locked = np.argwhere(values["significant"] & (values["transmission"] > 0)), []
-    for post, pre in pairs[np.argsort(values["q"][tuple(pairs.T)])[:_MOST_CHECKED]]:
-        source = observed.trains[pre][within(observed.trains[pre], trials[:-1])]
-        shifts = np.diff(trials[:, 0])[np.searchsorted(trials[:, 0], source, "right") - 1]
+    for post, pre in pairs[
+        np.argsort(values["q"][tuple(pairs.T)])[: _MOST_CHECKED * bool(len(steps))]
+    ]:
+        source = observed.trains[pre][within(observed.trains[pre], trials)]
+        shifts = steps[np.searchsorted(trials[:, 0], source, "right") - 1]
         origins = source + shifts + values["delay"][post, pre]
         peak, flank = (
             np.diff(np.searchsorted(observed.trains[post], origins[:, None] + span)).sum()
@@ -125,6 +134,8 @@ def _warn_of_sorting(faulty: Array, duplicated: Array, labels: tuple[Label, ...]
         f"{listing((f'{labels[i]} and {labels[j]}' for i, j in pairs), 4)}. "
         "The variable `artefact` says which. Remove the duplicates or merge the units in the "
         f"sorter, or leave one of each pair out with neurons=.{synchrony * bool(duplicated.any())}"
+        + " A sorter's dead time of 1.3 ms or more can pass for a split."
+        * bool((faulty & ~duplicated).any())
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..kernels.jit import one_blas_pool
+from ..kernels.jit import in_threads, one_blas_pool
 from ..rasters.findings.finding import named
 from ..rasters.findings.sorting import COPIED, KINDS
 from ..spikes.objects.choice import as_spike_times
@@ -18,7 +18,7 @@ from ..support.messages import warn
 from ..support.progress import Progress
 from ..support.types import Array, Label, Seed
 from . import cautions, paths, population
-from .bursts import first_spikes
+from .bursts import first_spikes, free_shares
 from .counting import name_the_pair, require_few_units
 from .model import PeakModel
 from .observed import Observed, observe
@@ -88,6 +88,7 @@ def connections(
     burst_gap
         In seconds, such as 0.015. A spike that follows another of its unit sooner is left out, so
         each burst counts as its first spike. That finds synapses which weaken within a burst.
+        `transmission` is then per burst, and allows for the target's spikes that were left out.
     neurons, t_start, t_stop, time_unit, sampling_rate, columns, groups
         As in `bin_spikes`.
     trials
@@ -153,17 +154,26 @@ def connections(
     source = as_spike_times(spikes, time_unit, sampling_rate, columns, groups)
     observed = _checked(observe(source, neurons, t_start, t_stop, trials))
     cautions.of_the_trains(observed)
+    whole = observed
     if gap is not None:
         observed = observed._replace(trains=[t[first_spikes(t, gap)] for t in observed.trains])
     with one_blas_pool(threaded=False):
         model = PeakModel(PairCounter(observed, longest), longest)
         rows = _describe_all(model, rng, executor, progress)
+    if gap is not None:  # a fault may lie in the later spikes of bursts
+        counter = PairCounter(whole._replace(trials=None), longest)
+        kinds = in_threads(lambda pre: counter.after(pre).artefacts, range(len(rows)))
+        rows["artefact"] = np.where(np.transpose(kinds), np.transpose(kinds), rows["artefact"])
     needles = _needles(rows, model.shapes, model.pairs.n_spikes) & (model.pairs.width < _FINE_BINS)
     rows["artefact"][needles | needles.T] = KINDS.index("duplicate")
     values, indirect = _decide(rows, model.shapes, model.pairs.n_spikes, rate)
+    if gap is not None:
+        for name in ("transmission", "stderr", "detectable"):
+            values[name] = values[name] / free_shares(whole, gap)[:, None]
+        values["detectable"] = values["detectable"].clip(max=1)
     cautions.of_the_result(values, rows["weakening"], observed.labels, indirect, rate)
     if observed.trials is None and source.trials is not None and len(source.trials) > 1:
-        cautions.of_the_trials(values, observed, source.trials[np.argsort(source.trials[:, 0])])
+        cautions.of_the_trials(values, observed, source.trials, source.conditions.get("condition"))
     axes = {"post": observed.labels, "pre": observed.labels}
     parts = [variable(name, *words, values[name], axes) for name, words in _VARIABLES.items()]
     attrs = {"fdr": rate, "max_delay": longest, "bin_width": model.pairs.width}

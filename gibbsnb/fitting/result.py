@@ -20,7 +20,7 @@ from ..support.messages import collecting, counted, listing
 from ..support.printing import Printed
 from ..support.types import Array, Label
 from .couplings import table
-from .couplings.selection import Couplings, warn_of_needles
+from .couplings.selection import Couplings, warn_of_needles, warn_of_split_bursts
 from .couplings.significance import Evidence
 
 _FDR = 0.05  # of the test that printing runs
@@ -205,6 +205,7 @@ class Fit(Printed):
         test, attrs = self._couplings.test(fdr, shared), getattr(self._raster, "attrs", {})
         if "n_spikes" in attrs and attrs.get("bin_width", 0) > COARSEST_TICK:  # from `bin_spikes`
             warn_of_needles(test, attrs["bin_width"], faulty)
+            warn_of_split_bursts(test)
         return test.assign_attrs(self._bin_width)
 
     @cached_property

@@ -131,8 +131,10 @@ def pair_counts(spikes: SpikeTimes, link: xr.Dataset, **options: Any) -> xr.Data
         time = [options.get(key) for key in ("t_start", "t_stop", "trials")]
         seen = observe(spikes, neurons, *time)
         if gap := link.attrs.get("burst_gap"):
-            firsts = (own[first_spikes(own, gap)] for own in seen.trains)
-            spikes = spikes.select(neurons)._with(times=dict(zip(neurons, firsts, strict=True)))
+            trains = dict(zip(neurons, seen.trains, strict=True))
+            source = trains[pair["pre"]]
+            trains[pair["pre"]] = source[first_spikes(source, gap)]
+            spikes = spikes.select(neurons)._with(times=trains)
             seen = observe(spikes, neurons, *time)
         counts = correlograms(spikes, width, reach, neurons=neurons, **options)
     n_spikes = seen._replace(trains=[*map(np.unique, seen.trains)]).n_spikes()[0, -1]

@@ -11,6 +11,7 @@ from ..support.types import Array, Label
 
 _TICK = 0.25e-3  # seconds
 _SAMPLE = 200_000  # spikes at each end, in which the units' own grids are looked for
+_EXACT = 400  # Hz; a coarser grid must show in an overtone that is at least so high
 _FEWEST_GAPS = 8  # between spikes, to show a grid
 
 
@@ -59,7 +60,11 @@ def _own_step(times: Array, neurons: Array) -> float:
     if not len(found := found[frequencies[found] * _TICK < 0.85]):
         return 0.0
     line = found[found < 1.5 * found[0]]
-    return float(1 / frequencies[line[agreement[line].argmax()]])
+    best = line[agreement[line].argmax()]
+    # Answers to a periodic stimulus agree too, but not to within a fraction of a millisecond.
+    times_over = int(np.ceil(_EXACT / frequencies[best]))
+    overtone = agreement[times_over * (best - 1) : times_over * (best + 1) + 1]
+    return float(1 / frequencies[best]) if overtone.max() > agreement[best] / 2 else 0.0
 
 
 def grid_step(times: Array) -> float:

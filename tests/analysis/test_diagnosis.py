@@ -215,3 +215,50 @@ def test_a_gain_of_short_trials_shows_in_few_neurons_and_a_short_recording_is_no
     raster = gb.as_raster(spikes, ("trial", "time", "neuron"), 0.02)
     assert gb.diagnose(raster, gb.drives.Repeated())["kind"].values.tolist() == ["drift"]
     assert "drift" not in gb.diagnose(raster[:7]).attrs["checked"]
+
+
+def modulated(rng, rate, most):
+    """Poisson, at a rate that is a function of time."""
+    times = np.sort(rng.uniform(0, SECONDS, rng.poisson(most * SECONDS)))
+    return times[rng.random(len(times)) < rate(times) / most]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("aborted", [0.003, 0.3])
+def test_one_short_trial_hides_nothing(aborted):
+    rng, starts = np.random.default_rng(0), 3.0 * np.arange(200)
+    trials = np.c_[starts, starts + 2]
+    trials[57, 1] = trials[57, 0] + aborted
+    times = {k: modulated(rng, lambda t: 1 + 8 * (abs(t % 3 - 0.8) < 0.3), 9) for k in range(3)}
+    assert kinds(gb.SpikeTimes(times, trials=trials)) == ["locked"]
+
+
+@pytest.mark.slow
+def test_briefly_observed_units_are_named_and_hide_nothing():
+    rng = np.random.default_rng(0)
+    times = {k: modulated(rng, lambda t: 2 + t / 60, 12) for k in range(3)}
+    times |= {3: cell(rng, 5)[:50], 4: cell(rng, 5)[-50:]}
+    times[5] = np.sort(np.r_[times[0][::2], cell(rng, 1)])
+    seen = {k: [times[k][[0, -1]]] for k in (3, 4)}
+    with pytest.warns(UserWarning, match="rates of neurons 3, 4 were not checked"):
+        assert kinds(gb.SpikeTimes(times, 0, SECONDS, intervals=seen)) == ["duplicate", "drift"]
+
+
+@pytest.mark.slow
+def test_a_periodic_stimulus_is_no_coarse_clock_and_a_coarse_clock_is_named():
+    rng, flashes = np.random.default_rng(0), np.arange(0.03, SECONDS, 0.1)
+    times = {k: np.sort(rng.normal(flashes, 0.004)[rng.random(6000) < 0.6]) for k in range(3)}
+    times[3] = times[2][::2] + 1e-4
+    assert rows(gb.diagnose(times)) == [["duplicate", 3, 2]]
+    coarse = {k: np.unique(np.round(cell(rng, 10), 2)) for k in range(3)}
+    assert "duplicate" not in gb.diagnose(coarse).attrs["checked"]
+
+
+@pytest.mark.slow
+def test_opposite_phases_of_gamma_are_no_split():
+    rng = np.random.default_rng(0)
+
+    def locked(phase):
+        return modulated(rng, lambda t: 40 * np.exp(1.7 * (np.cos(251 * t + phase) - 1)), 40)
+
+    assert kinds({"a": locked(0), "b": locked(np.pi)}) == []

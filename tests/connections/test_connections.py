@@ -326,7 +326,8 @@ def test_a_synapse_that_weakens_in_a_burst_is_named_and_found_from_first_spikes(
         assert pairs(gb.connections(trains)) <= {(1, 0)}
     links = gb.connections(trains, burst_gap=0.015)
     assert pairs(links) == {(1, 0)}
-    assert 0.33 < links["transmission"][1, 0] < 0.45
+    some_spike_passes = 1 - np.prod(1 - 0.4 * (1 - used) ** np.arange(3))  # the first does in 0.4
+    assert 0.35 < links["transmission"][1, 0] < some_spike_passes + 0.05
     assert len(gb.plot.strongest_connections(links, trains).child_axes) == 1
     pyplot.close("all")
     with pytest.raises(ValueError, match="burst_gap must be at most 0.1 seconds, got 15"):
@@ -369,3 +370,25 @@ def test_a_shifted_copy_is_a_duplicate_and_a_chain_says_why_it_is_not_significan
     assert pairs(links) == {(1, 0), (2, 1)}
     assert np.argwhere(links["set_aside"].values == "chain").tolist() == [[2, 0]]
     assert links["artefact"][4, 5] == links["artefact"][5, 4] == "duplicate"
+
+
+def test_first_spikes_hide_no_duplicate_and_shrink_no_transmission(rng):
+    trains = depressing(rng, 1.0)
+    trains[1] = np.sort(np.r_[trains[1], rng.uniform(0, 1200, 50 * 1200)])
+    firsts = np.sort(rng.uniform(0, 1200, 3600))
+    later = firsts + 0.004 + rng.exponential(0.001, len(firsts))
+    trains[2], trains[3] = np.sort(np.r_[firsts, later]), np.sort(np.r_[trains[3], later[::2]])
+    with pytest.warns(UserWarning, match="cannot be tested: 2 and 3"):
+        links = gb.connections(trains, burst_gap=0.015)
+    assert pairs(links) == {(1, 0)}
+    assert abs(links["transmission"][1, 0] - 0.4) < 3 * links["stderr"][1, 0] < 0.15
+
+
+def test_trials_that_were_not_passed_are_named_when_their_stimuli_alternate(rng):
+    starts, stimuli, trains = np.arange(1000.0), rng.integers(8, size=1000), poisson(rng, 4)
+    evoked = (starts[stimuli == 0, None] + [0.05, 0.17, 0.31, 0.44]).ravel()
+    for k in range(2):
+        trains[k] = np.sort(np.r_[trains[k], rng.normal(evoked + 0.003 * k, 0.0007)])
+    trials = np.c_[starts, starts + 0.8]
+    with pytest.warns(UserWarning, match="0 → 1 also show between different trials"):
+        gb.connections(gb.SpikeTimes(trains, trials=trials, conditions={"condition": stimuli}))

@@ -30,6 +30,7 @@ _NEEDLE, _LEAST_DELAY = 1.0, 1.5e-3  # a coupling at lag 0; and in seconds, of a
 _HUB_SHARE, _HUB_TIMES = 0.6, 3  # of a mode on one neuron; and times the mean neuron's share
 _DELAYED, _MAIN_PART = 2, 0.5  # times a mode's strength at lag 0; and of the greatest strength
 _WIRING = " But a mode acts only after a delay, so one group of cells may really drive another."
+_BURSTING = 0.5  # a neuron's coupling to its own last bin
 _BROAD, _BROAD_SHARE = 1.5, 0.3  # a z at lag 0 and on both sides of it; and of the coupled pairs
 
 
@@ -233,13 +234,32 @@ def _warn_of_local_inputs(test: xr.Dataset) -> None:
         )
 
 
+def warn_of_split_bursts(test: xr.Dataset) -> None:
+    """A burst that straddles two bins has fewer spikes in the first, and so transmits less there.
+
+    The model can say that only by a negative coupling from the target back to the bursting cell.
+    """
+    passed, values = test["significant"].values, test["coupling"].values
+    if passed.shape[2] < 2:
+        return
+    bursts = np.diagonal(passed[..., 1] & (values[..., 1] > _BURSTING))
+    together, back = passed[..., 0] & (values[..., 0] > 0), passed[..., 1] & (values[..., 1] < 0)
+    if len(pairs := test["post"].values[np.argwhere(together & back & bursts[:, None])]):
+        warn(
+            f"The negative coupling at lag 1 in {listing((f'{b} → {a}' for a, b in pairs), 4)} may "
+            "be no inhibition. The second cell fires in bursts, and the two fire together. If it "
+            "excites the first, a burst that straddles two bins makes such a coupling. Narrower "
+            "bins, or gb.connections of the spike times, will tell."
+        )
+
+
 def warn_of_needles(test: xr.Dataset, bin_width: float, known: Collection[frozenset]) -> None:
     """For wide bins that were made from spike times, in which a duplicate shows only so.
 
     A delay of some milliseconds carries a share of a pair's coincidences into the next bin. One
     spike that was given to two units has no delay.
     """
-    excess = np.expm1(test["coupling"].values.clip(max=30))
+    excess = np.expm1(test["coupling"].values.clip(0, 30))
     if excess.shape[2] > 1:
         sharp = excess[..., 1] + excess[..., 1].T < _LEAST_DELAY / bin_width * excess[..., 0]
     else:

@@ -34,6 +34,7 @@ _OVER_BURSTS, _OVER_REFRACTORY = 1.5, 10  # times the flanks, and the lags just 
 COPIED, _FEWEST_COPIED = 0.8, 50  # of a unit's spikes, which no synapse could time so exactly
 _MOST_PAIRS, _FEWEST_UNITS, _APART = 0.5, 6, 3  # for one artefact on every channel
 _DEEP, _SHALLOW = 0.35, 0.6  # of the flanks; a shallow hole must have sharp edges too
+_EMPTY, _ROUND = 0.07, 0.4  # of the wide flanks; and of the near ones
 _FEWEST_PAIRS = 8  # of spikes in a correlogram, to show anything
 _UNITS_AT_A_TIME = 16
 
@@ -156,10 +157,20 @@ class Centres:
         for centre in (self._distance <= half_width for half_width in _HOLES):
             for ratio, flanks in ((_DEEP, self._wide), (_SHALLOW, self._wide + self._near)):
                 lower = [self._lower(counts, centre, flank, ratio) for flank in flanks]
-                found |= np.all(lower, axis=0)
+                found |= np.all(lower, axis=0) & ~self._is_round(counts, centre)
         chance = np.median([self._height(counts, flank) for flank in self._wide], axis=0) + 1e-9
         lost = [(1 - self._height(counts, ring) / chance) * ring.sum() for ring in self._rings]
         return found * np.max(lost, axis=0).clip(1e-3) * self._width / 2
+
+    def _is_round(self, counts: Array, centre: Array) -> Array:
+        """Whether a trough has no edge and is far from empty, as a rhythm makes it."""
+        inner = self._distance <= _CENTRE
+        near, wide = (
+            np.mean([self._height(counts, flank) for flank in own], axis=0)
+            for own in (self._near, self._wide)
+        )
+        bottom = np.minimum(self._height(counts, centre), self._height(counts, inner))
+        return (bottom > _EMPTY * wide) & (bottom > _ROUND * near) & (near < _SHALLOW * wide)
 
     def _height(self, counts: Array, which: Array) -> Array:
         return counts[:, which].sum(axis=1) / self._sizes[which].sum()
@@ -192,7 +203,8 @@ def _finding(rarer: Label, other: Label, share: float, hole: float) -> Finding:
     if kind == "split":
         advice = (
             f"{gap} That is as long as a refractory period, so the sorter may have split one "
-            f"neuron in two. Merge them in the sorter, or {leave}."
+            f"neuron in two. If they share an electrode, merge them in the sorter, or {leave}. "
+            "Two cells that fire at opposite phases of a fast rhythm can look the same."
         )
         return Finding("split", rarer, other, float(hole), advice + unsure)
     advice = (

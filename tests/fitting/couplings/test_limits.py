@@ -57,3 +57,14 @@ def test_independent_cells_get_the_longest_window(rng):
         raster = gb.as_raster(rng.random((15_000, N)) < 0.1, ("time", "neuron"), 0.02)
         fit = gb.fit(raster, "independent", drive=gb.drives.Slow(), fields=False)
         assert fit.settings["window"] == pytest.approx(6)
+
+
+@pytest.mark.filterwarnings("ignore:Some neurons fire in the same bin")
+def test_a_bursting_source_is_not_said_to_be_inhibited_without_a_warning(rng):
+    firsts = np.sort(rng.uniform(0, 1000, 3000))
+    source = (firsts[:, None] + [0, 0.005, 0.01]).ravel()
+    target = np.r_[source[rng.random(len(source)) < 0.2] + 0.003, rng.uniform(0, 1000, 5000)]
+    raster = gb.bin_spikes({"a": np.sort(source), "b": np.sort(target)}, 0.02, quiet=True)
+    with pytest.warns(UserWarning, match="lag 1 in b → a may be no inhibition"):
+        test = gb.fit(raster, memory=1).coupling_test()
+    assert test["z"].sel(post="a", pre="b", lag=1) < -3
