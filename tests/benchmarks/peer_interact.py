@@ -15,6 +15,9 @@ class Plain:
     def show(self, title, plot, *data, **options):
         plot(*data, ax=self.ax, **options).set_title(title)
 
+    def take(self, drawing):
+        self.show(drawing.title, drawing.plot, *drawing.data, **drawing.options)
+
 
 def recreate(view):
     """What `interact` needs at each move: the same plots on a new figure."""
@@ -26,9 +29,10 @@ def recreate(view):
 
 def interact(name, label):
     explorer = getattr(gb.widgets, name)()
-    explorer._updating = True  # so that it draws nothing itself
     if "step" in explorer.controls:
         explorer.controls["step"].selected_index = 1
+    explorer._view.worker.wait()
+    explorer._view.worker.updating = True  # so that it draws nothing itself
     (control,) = (c for c in explorer.controls.values() if getattr(c, "description", "") == label)
 
     def redraw(value):

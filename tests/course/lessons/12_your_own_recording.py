@@ -12,7 +12,7 @@ holds(
     "is shared between lag 0 and lag 1, and each is weaker",
     (lambda j: (j > 0.25).all() and (j < fit.model.couplings.sel(post=1, pre=0, lag=1)).all())(
         gb.fit(
-            gb.bin_spikes(spikes, 0.02, quiet=True), "pairwise", 1, drive=gb.drives.Slow(20), seed=0
+            gb.bin_spikes(spikes, 0.02, quiet=True), "pairwise", 1, drive=gb.drives.Slow(), seed=0
         ).model.couplings.sel(post=1, pre=0)
     ),
 )
