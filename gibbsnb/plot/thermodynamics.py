@@ -69,6 +69,8 @@ def basin_transitions(result: xr.Dataset, ax: Axes | None = None, *, most: int =
     part = result.isel(minimum=shown, next_minimum=shown)
     ratio = (part["count"] + 0.5) / (part["shuffled"] + 0.5)
     ratio.attrs = {"long_name": "log₂ of counted over shuffled"}
-    ax = matrix(ratio.copy(data=np.log2(ratio.values)), ax, signed=True)
+    logs = np.log2(ratio.values)
+    limit = style.round_up(max(1, np.abs(logs).max()))  # on which mere noise stays pale
+    ax = matrix(ratio.copy(data=logs), ax, signed=True, limit=limit)
     ax.set(xlabel="basin of the next bin", ylabel="basin of this bin")
     return ax

@@ -42,6 +42,8 @@ class Signal(NamedTuple):
             isinstance(given, xr.DataArray) and "time" not in given.dims and "time" in given.coords
         ):
             given = given.swap_dims(dict.fromkeys(given["time"].dims[:1], "time"))
+        elif isinstance(given, xr.DataArray) and "time" not in given.dims:
+            given = _with_time(name, given, lead)
         if not isinstance(given, xr.DataArray) or "time" not in given.dims:
             given = _from_positions(name, given, lead, constant=inputs is not None)
         if len(others := [dim for dim in given.dims if dim not in (lead, "time")]) > 1:
@@ -80,7 +82,10 @@ class Signal(NamedTuple):
 
     def along(self, raster: xr.DataArray) -> Array:
         """As [trial, time, channel] at a raster's trials and times; one trial if all share it."""
-        array = at_trials(self.name, self.array, raster)
+        lone = "trial" in self.array.coords and not self.array["trial"].ndim
+        array = at_trials(
+            self.name, self.array.expand_dims("trial") if lone else self.array, raster
+        )
         if "time" in array.indexes and not np.array_equal(array["time"], raster["time"]):
             array = _at_times(self.name, alignment.in_order(self.name, array, "time"), raster)
         return self._shaped(array, raster.sizes.get("trial", 1), raster.sizes["time"])
@@ -200,11 +205,15 @@ def _at_times(name: str, value: xr.DataArray, raster: xr.DataArray) -> xr.DataAr
     step = width or (np.abs(np.diff(wanted)).min() if len(wanted) > 1 else 1)
     if not np.isclose(ratio := np.median(np.diff(own)) / step, 1, NEAR, 0):
         scale = 1000 ** np.rint(np.log10(ratio) / 3)
-        if (whole and np.isclose(ratio * step, 1)) or value["time"].attrs.get("units") == "bins":
+        milliseconds = width and scale == 1000 and np.isclose(ratio, scale) and abs(own[0]) > 1
+        counts = whole and np.isclose(ratio * step, 1) and not milliseconds
+        if counts or value["time"].attrs.get("units") == "bins":
             if np.isclose(np.diff(own), 1).all():
                 return value  # it only counts the bins
             own, ratio, other_clock = own * step, 1, True
-        elif not width or np.isclose(ratio * step, 1):  # one of the two counts bins
+        elif not width or (
+            np.isclose(ratio * step, 1) and not milliseconds
+        ):  # one of the two counts bins
             return value
         elif scale > 1 and np.isclose(ratio, scale, NEAR, 0):
             own, ratio = own / scale, ratio / scale  # in milliseconds, say
@@ -248,7 +257,12 @@ def _from_pandas(name: str, table: Any, inputs: Sequence[Label] | None) -> xr.Da
     index, by_position = table.index, table.reset_index(drop=True)
     dims = ("time", "neuron" if inputs else "channel")[: table.ndim]
     array: xr.DataArray = alignment.as_labelled(by_position, *dims, among=inputs or ())
-    if set(index.names) == {"trial", "time"} and index.get_level_values("time").has_duplicates:
+    if index.nlevels > 1 and "time" not in index.names:
+        _require_order(name, index)
+        return array
+    if set(index.names) == {"trial", "time"} and (
+        index.get_level_values("time").has_duplicates or len(index.unique("trial")) == 1
+    ):
         if index.has_duplicates:
             raise ValueError(f"{name} has the row {index[index.duplicated()][0]} more than once.")
         rows = xr.Coordinates.from_pandas_multiindex(index, "row")
@@ -257,12 +271,35 @@ def _from_pandas(name: str, table: Any, inputs: Sequence[Label] | None) -> xr.Da
     counts_rows = index.dtype.kind in "iu" and index.name != "time"
     timed = index.dtype.kind in "iufmM"
     unordered = counts_rows or (index.name == "time" and not timed)
-    if unordered and index.is_unique and not index.is_monotonic_increasing:
+    if unordered:
+        _require_order(name, index)
+    return array.assign_coords(time=index.values) if timed and not counts_rows else array
+
+
+def _require_order(name: str, index: pd.Index) -> None:
+    """Numbers may start again from the first, as they do in tables that were joined."""
+    if index.dtype.kind in "iu":
+        falls = np.flatnonzero(np.diff(index.to_numpy(np.int64)) < 0)
+        ordered = (index[falls + 1] == index[0]).all()
+    else:
+        ordered = index.is_monotonic_increasing or not index.is_unique
+    if len(index) and not ordered:
         raise ValueError(
             f"The index of {name} is out of order, so its rows may not be in the order of the "
             "bins. Use sort_index() to go by the index, or to_numpy() to go by the rows."
         )
-    return array.assign_coords(time=index.values) if timed and not counts_rows else array
+
+
+def _with_time(name: str, given: xr.DataArray, lead: str) -> xr.DataArray:
+    """A dim that stands where time does, under another name, follows the rules of pandas."""
+    dim = given.dims[given.ndim == 3] if given.ndim else lead
+    if dim in (lead, "neuron") or dim not in given.indexes:
+        return given
+    if given[dim].dtype.kind in "fmM":
+        return given.rename({dim: "time"})
+    if given[dim].dtype.kind in "iu":
+        _require_order(name, given.indexes[dim])
+    return given
 
 
 def _as_times(index: pd.Index) -> pd.Index:

@@ -32,6 +32,9 @@ def condition_labels(raster: xr.DataArray, given: Any = None) -> Array | None:
                 f"{listing(raster.coords)}. Give a label per trial."
             )
         given = raster[name].values if raster[name].ndim else [raster[name].item()] * n_trials
+    if isinstance(given, xr.DataArray) and given.ndim == 1 and "trial" not in given.dims:
+        index = given.indexes.get(given.dims[0])  # which then counts as a Series' does
+        given = given if index is None or index.is_monotonic_increasing else given.to_series()
     given = at_trials("conditions", alignment.as_labelled(given, "trial"), raster)
     labels = np.asarray(given)
     if labels.shape != (n_trials,):

@@ -37,3 +37,19 @@ def test_a_sampled_scgf_is_the_exact_one():
     found = model.using("monte-carlo", n_bins=20_000, seed=0).scgf(f, [-1, 0, 0.5, 2])
     assert (abs(found - model.scgf(f, [-1, 0, 0.5, 2])) <= 4 * found["stderr"] + 1e-12).all()
     assert found["stderr"].max() < 0.01
+
+
+@pytest.mark.slow
+def test_a_staircase_of_means_is_not_taken_for_a_line():
+    a, b = gb.spike(0), gb.spike(1)
+    found = gb.Gibbs(-3 * a - 9 * b).using("monte-carlo", n_bins=20_000, seed=1).scgf(a + b, 10)
+    exact = (np.logaddexp(0, [7, 1]) - np.logaddexp(0, [-3, -9])).sum()
+    assert abs(found - exact) < 4 * found["stderr"] < 0.1
+
+
+@pytest.mark.slow
+def test_an_umbrella_does_not_hide_two_states_that_chains_cannot_cross():
+    a, b, c = map(gb.spike, range(3))
+    model = gb.Gibbs(-40 * a * b + 14 * a + 13 * b - c).using("monte-carlo", n_bins=2000)
+    with pytest.warns(UserWarning, match="did not mix"):
+        assert 0.3 < model.rates()[0] < 0.9

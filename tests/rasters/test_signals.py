@@ -259,3 +259,34 @@ def test_a_driven_network_finds_a_rasters_trials_by_label(tmp_path):
     assert (
         model.log_likelihood(raster) == gb.load(tmp_path / "a.nc").log_likelihood(raster) == wanted
     )
+
+
+def test_labels_count_under_any_name_and_orders_that_cannot_be_told_are_refused():
+    raster, values = RASTER.isel(trial=0, drop=True), SIGNAL.values[0, :, 0]
+    order, expected = np.random.default_rng(0).permutation(N_BINS), filtered(values, raster).filters
+    series = pd.Series(values, raster["time"].values)
+    halves = pd.concat([pd.Series(part) for part in np.split(values, 2)])
+    levels = pd.Series(values, pd.MultiIndex.from_product([range(2), range(N_BINS // 2)]))
+    for given in (series.iloc[order].to_xarray(), halves, levels):
+        np.testing.assert_array_equal(filtered(given, raster).filters, expected)
+    for given in (halves.iloc[order], levels.iloc[order], pd.Series(values)[order].to_xarray()):
+        with pytest.raises(ValueError, match="out of order"):
+            filtered(given, raster)
+
+
+def test_another_trials_signal_and_late_milliseconds_are_noticed():
+    other = SIGNAL.sel(neuron="c", drop=True)
+    for given in (other.sel(trial=3), other.sel(trial=[3]).to_series()):
+        with pytest.warns(UserWarning, match="of the trials 3, and the raster of 7"):
+            filtered(given, RASTER.sel(trial=[7]))
+    fine = gb.as_raster(RASTER.values[0], ("time", "neuron"), 0.001)
+    late = pd.Series(other.values[0], pd.Index(100 + np.arange(N_BINS), name="time"))
+    with pytest.raises(ValueError, match="no value for the raster's time 0.0"):
+        filtered(late, fine)
+
+
+def test_shuffled_conditions_go_by_their_index_as_an_array_too():
+    raster, sides = RASTER.assign_coords(trial=range(4)), pd.Series(list("llrr"))[[2, 0, 3, 1]]
+    model = gb.fit(raster, "independent", drive=Repeated(conditions=sides.to_xarray())).model
+    again = gb.fit(raster, "independent", drive=Repeated(conditions=list("llrr"))).model
+    np.testing.assert_array_equal(model.rates(), again.rates())

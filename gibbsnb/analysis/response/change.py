@@ -56,6 +56,8 @@ def change_along_modes(fit_a: Fit, fit_b: Fit, *, seed: Seed = None) -> xr.Datas
     seed
         For Monte Carlo fits, whose χ comes from a sample. Their coefficients also hold the
         sampler's noise, so their `change` is the one that the data's averages imply to first order.
+        So is that of exact fits in which the prior holds some coefficient, as it does that of a
+        pair which never fires together.
 
     Returns
     -------
@@ -84,7 +86,7 @@ def change_along_modes(fit_a: Fit, fit_b: Fit, *, seed: Seed = None) -> xr.Datas
     chi = (a.chi + b.chi + a.chi.T + b.chi.T) / 4
     modes = susceptibility_modes(labelled("chi", "χ", "1", chi, both, method=method))
     vectors = modes["vector"].values
-    if sampled:
+    if sampled or _is_held(a) or _is_held(b):
         stiffness = modes["eigenvalue"].values.clip(0) + (a.ridge + b.ridge) / 2
         change = vectors @ (b.data.averages - a.data.averages) / stiffness
         spread = sum(
@@ -163,10 +165,13 @@ def _side(result: Fit, labels: Array, rng: np.random.Generator) -> _Side:
     return _Side(coefficients, data, 1 / (result.settings["prior_sd"] ** 2 * data.count), chi)
 
 
+def _is_held(side: _Side) -> bool:
+    """Whether the prior is felt in some coefficient, whose doubt would swamp every mode."""
+    inverse = newton.factorise(side.chi, side.ridge)(np.eye(len(side.chi)))
+    return bool(side.ridge * np.diag(inverse).max() > PRIOR_MATTERS)
+
+
 def _variances(side: _Side, vectors: Array) -> Array:
-    """The sandwich along each vector. Where the prior matters, it is at least the posterior's."""
+    """The sandwich along each vector."""
     inverse = newton.factorise(side.chi, side.ridge)(vectors.T).T
-    sandwich = np.square(inverse @ side.data.deviations).sum(axis=1)
-    posterior = (inverse * vectors).sum(axis=1)
-    held = side.ridge * np.square(inverse).sum(axis=1) > PRIOR_MATTERS * posterior
-    return np.where(held, np.maximum(sandwich, posterior), sandwich) / side.data.count
+    return np.square(inverse @ side.data.deviations).sum(axis=1) / side.data.count

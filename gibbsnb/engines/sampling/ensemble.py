@@ -14,6 +14,7 @@ from ...support.types import Array
 from .layout import Layout
 
 # Whole paths cost five plain sweeps, and help only a cell that bursts alone.
+_PADDING = 1e-30  # more than the probability of a site that is only padding
 _PATHS_EVERY = 16  # sweeps
 
 
@@ -98,6 +99,9 @@ class Ensemble:
             in_threads(partial(advance, 0, len(betas), gentle, None), groups)
         counts = sums[:, self.layout.counts].copy()
         if means:
+            # The padding of the last row of pairs falls on the first counts, which it must not
+            # make look visited: an umbrella would try to fill a valley that deep.
+            counts[:, :WIDTH] *= counts[:, :WIDTH] > _PADDING * counts.sum(axis=1, keepdims=True)
             sums = (self.layout.gather @ sums[:, :-WIDTH].T).T / counts.sum(axis=1, keepdims=True)
         return Readings(sums, counts, pictures, heights)
 

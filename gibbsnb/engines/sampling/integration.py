@@ -14,6 +14,7 @@ from ...support.progress import track
 from ..protocol import Estimate
 
 _MOST_HALVINGS = 4
+_STEEP = 4.0  # nats, of width times rise; three points of a staircase can lie on a line
 _BENDS = 1.5  # standard errors, between Simpson's rule and two trapezoids
 
 
@@ -30,7 +31,8 @@ def integrals(slope: Callable[[float], Estimate], ends: list[float]) -> list[Est
         middle, sixth = (a + b) / 2, (b - a) / 6
         weights = {a: sixth, middle: 4 * sixth, b: sixth}
         bend = sixth / 2 * (at(a).value - 2 * at(middle).value + at(b).value)
-        if bend**2 <= _BENDS**2 * total(weights)[1]:
+        steep = (b - a) * (at(b).value - at(a).value) > _STEEP and halvings < _MOST_HALVINGS
+        if bend**2 <= _BENDS**2 * total(weights)[1] and not steep:
             return weights, bend**2
         if halvings == _MOST_HALVINGS:  # a jump would make the rule err by up to four times that
             return weights, 4 * bend**2

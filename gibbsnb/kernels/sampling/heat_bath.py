@@ -223,7 +223,7 @@ def _load(rows: Rows, ring: _Ring) -> None:
 def _measure(model: Model, rows: Rows, ring: _Ring, weight: float, sums: Array) -> None:
     """Add each site's chance to the fields' sums, and to those of each spike and pair in reach.
 
-    A chance is the probability given everything else. A row's padding adds 0 to the next row.
+    A chance is the probability given everything else. A row's padding adds e^−80 to the next.
     """
     (n_bins, stride), (width, n, _) = ring.spikes.shape, model.couplings.shape
     by_count, counts_at = model.by_count, n + model.couplings.size

@@ -68,3 +68,13 @@ def test_fits_that_cannot_be_compared():
     ]:
         with pytest.raises((ValueError, TypeError), match=words):
             gb.change_along_modes(*pair)
+
+
+def test_neither_a_silenced_neuron_nor_a_narrow_prior_misleads():
+    first, second = (model().sample(20_000, seed=seed) for seed in (0, 1))
+    found = gb.change_along_modes(gb.fit(first, ITEMS, prior_sd=0.05), gb.fit(second, ITEMS))
+    assert abs(found["change"] / found["expected"]).max() < 4
+    second[:, 1] = 0
+    with pytest.warns(UserWarning, match="never"):
+        found = gb.change_along_modes(gb.fit(first, ITEMS), gb.fit(second, ITEMS))
+    assert abs(found["change"] / found["expected"]).max() > 30
