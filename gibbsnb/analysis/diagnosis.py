@@ -16,11 +16,13 @@ from ..fitting.driven.window import with_window
 from ..rasters.design import Design
 from ..rasters.findings import sorting, stationarity
 from ..rasters.findings.finding import Finding, named
+from ..rasters.findings.sharp import sharp_peaks
 from ..rasters.raster import as_raster, neurons_of
+from ..rasters.ticks import COARSEST_TICK
 from ..rasters.timeline import Timeline
 from ..rasters.trials import trials_by_condition
 from ..spikes.binning import bin_spikes
-from ..spikes.grids import grid_step, sorting_artefacts
+from ..spikes.grids import grid_step, merged, sorting_artefacts, ticks_of_times
 from ..spikes.objects.choice import as_spike_times
 from ..spikes.times import SpikeTimes
 from ..support.labelled import dataset, labelled
@@ -129,23 +131,31 @@ def before_a_fit(
 ) -> list[Finding]:
     """The findings of a raster as it will be fitted, and the sorter's from any spike times."""
     if isinstance(data, SpikeTimes):
-        artefacts = _sorting_faults(data, neurons_of(raster))
+        found = _of_the_times(data, raster)
     else:
-        artefacts = screening.artefacts(raster)
+        found = screening.artefacts(raster)
     design = None if drive is None else design_of(drive, raster)
     changes, shared = _of_the_rates(raster, design, seed)
-    return (artefacts or []) + changes + (shared or [])
+    return found + changes + (shared or [])
 
 
-def _sorting_faults(spikes: SpikeTimes, names: tuple[Label, ...]) -> list[Finding] | None:
-    """It warns where `diagnose` has its attribute `checked` to say so."""
-    found = sorting_artefacts([spikes[name] for name in names], names)
-    if found is None and len(names) > 1:
+def _of_the_times(spikes: SpikeTimes, raster: xr.DataArray) -> list[Finding]:
+    """The sorter's faults, and timing that the raster's bins hide."""
+    names = neurons_of(raster)
+    if len(names) < 2:
+        return []
+    ticks = ticks_of_times(*merged([spikes[name] for name in names]), names)
+    if ticks.width > COARSEST_TICK:
         warn(
             "The spike times lie on a grid that is coarser than 2 ms, so duplicates and the "
             "sorter's other faults could not be looked for. Check the sorter's own times."
         )
-    return found
+        return []
+    found = sorting.artefacts(ticks)
+    if any(own.neuron is None for own in found):  # an artefact on every channel
+        return found
+    faulty = {frozenset((own.neuron, own.other)) for own in found}
+    return found + sharp_peaks(ticks, raster.attrs["bin_width"], faulty)
 
 
 def _of_the_rates(

@@ -23,7 +23,7 @@ def write(
 ) -> None:
     """`test` holds the arguments of `coupling_test`. The command itself is the report's script."""
     from ..reports import answers, page  # which load matplotlib
-    from ..reports.binned import Binned, described
+    from ..reports.binned import Binned, described, unchecked
 
     raster = fit.raster
     assert raster is not None
@@ -40,5 +40,7 @@ def write(
     title = Path(options.file or "the simulated retina").name
     source = f"{options.file or 'The simulated retina'}\n{described(data)}"
     script = f"cd {shlex.quote(str(Path.cwd()))}\n{shlex.join(['gibbsnb', *options.typed])}"
-    report = page.Report(title, source, raster, findings, fit, notes, sections, script)
+    report = page.Report(
+        title, source, raster, findings, fit, notes, sections, script, unchecked(data, raster)
+    )
     write_whole(options.report.resolve(), report.html())

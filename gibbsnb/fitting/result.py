@@ -16,7 +16,7 @@ from ..observables.families import pair_labels
 from ..observables.terms import event_label
 from ..rasters.ticks import COARSEST_TICK
 from ..support.labelled import dataset, labelled, variable
-from ..support.messages import collecting, counted, listing
+from ..support.messages import collecting, counted, listing, warn
 from ..support.printing import Printed
 from ..support.types import Array, Label
 from .couplings import table
@@ -206,7 +206,24 @@ class Fit(Printed):
         if "n_spikes" in attrs and attrs.get("bin_width", 0) > COARSEST_TICK:  # from `bin_spikes`
             warn_of_needles(test, attrs["bin_width"], faulty)
             warn_of_split_bursts(test)
+        if isinstance(self._model, Gibbs):
+            self._warn_of_a_narrow_prior()
         return test.assign_attrs(self._bin_width)
+
+    def _warn_of_a_narrow_prior(self) -> None:
+        """One that moves a neuron's count by more than its noise leaves the couplings to fix it."""
+        assert self._raster is not None
+        rates, width = (
+            self._summary.isel(monomial=self._summary["degree"] == 1),
+            self._settings["prior_sd"],
+        )
+        counts = rates["observed"] * self._raster.size / len(self.model.neurons)
+        if (abs(rates["coefficient"]) / width**2 > 2 * np.sqrt(counts + 1)).any():
+            warn(
+                f"prior_sd={width:g} pulls the fields towards 0 by more than the rates' errors. "
+                "The couplings make up for that, so many can pass that are not real. Use a wider "
+                "prior, or a drive, whose fields have none."
+            )
 
     @cached_property
     def _couplings(self) -> Couplings:
@@ -264,6 +281,8 @@ class Fit(Printed):
             return f"{opening}The model was fitted to given averages. {self._model._answer()}"
         if (n := len(self.model.neurons)) ** 2 * (self.model.memory + 1) > _MOST_PRINTED:
             return f"{opening}The couplings are too many to test at once: call coupling_test()."
+        if not self.converged and self._summary["stderr"].isnull().all():
+            return "The fit was stopped before it had standard errors, so nothing can be tested."
         if not self._testable:
             return f"{opening}The model has {size}, and no coupling between two neurons to test."
         kept = table.sentence(self._couplings.as_fitted(_FDR))

@@ -61,7 +61,7 @@ def correlogram(
     )
     edges = np.r_[delays - width / 2, delays[-1] + width / 2]
     ax.fill_between(edges, np.r_[counts.values, 0], step="post", color="0.72", linewidth=0)
-    ax.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":")
+    ax.axvline(0, color=style.GREY, linewidth=0.8, linestyle=":", zorder=0.5)
     names = [style.plain(counts[dim].item(), 24) if dim in counts.coords else dim for dim in _PAIR]
     lines: list[Line2D] = []
     if link is not None:

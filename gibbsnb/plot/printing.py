@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from . import style
 
 MAKER = "gibbsnb"
-COLUMNS = {"two columns, 183 mm": 183, "1.5 columns, 120 mm": 120, "one column, 89 mm": 89}
+COLUMNS = {"183 mm, two columns": 183, "120 mm": 120, "89 mm, one column": 89}
 DRAWING = RLock()  # matplotlib's settings and fonts belong to the process, and threads share them
 _INCH, _DPI = 25.4, 300
 _NARROWEST = 55  # millimetres, of a panel

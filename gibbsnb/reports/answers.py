@@ -104,7 +104,9 @@ class Tested(Answer):
     def sentence(self) -> str:
         faulty = len({frozenset(pair) for pair in compress(self.pairs, self._faults)})
         caution = f" A sorting fault may explain {faulty:,} of them." * bool(faulty)
-        return f"{sentence(self.result)}.{caution}"
+        width = self.result.attrs.get("bin_width")
+        bins = f" Bins are {1000 * width:g} ms wide." if width else ""
+        return f"{sentence(self.result)}.{bins}{caution}"
 
     @cached_property
     def shown(self) -> pd.DataFrame:
@@ -113,9 +115,7 @@ class Tested(Answer):
         shown = table[["pre", "post", *names, self._quantity, "stderr", "p"]]
         shown = shown.round({self._quantity: 2, "stderr": 2})
         shown = shown.rename(columns=names | {"stderr": "± SE"})
-        if any(self._faults):
-            shown.insert(len(shown.columns) - 1, "fault", self._faults)
-        return shown
+        return shown.drop(columns="p").assign(fault=self._faults) if any(self._faults) else shown
 
     @cached_property
     def _faults(self) -> list[str]:
@@ -142,9 +142,12 @@ class Couplings(Tested):
 
     def __init__(self, fit: Fit, data: Binned, fdr: float, shared: str) -> None:
         self._too_few = not low_rank.highest_rank(fit._couplings.evidence)
-        self._driven, shared = "drive" in fit.settings, "keep" if self._too_few else shared
-        with collecting() as self.notes:
+        self._drive, shared = fit.settings.get("drive"), "keep" if self._too_few else shared
+        with collecting() as notes:
             super().__init__(fit._test(fdr, shared, data.faults), data)
+        found = {*map(frozenset, self.pairs)}
+        missed = [own.advice for own in data.sharp if frozenset(own[1:3]) not in found]
+        self.notes = [*missed, *notes]
         self.code = [
             f"test = fit.coupling_test(fdr={fdr!r}, shared={shared!r})",
             "table = gb.pair_table(test)",
@@ -153,7 +156,7 @@ class Couplings(Tested):
 
     @property
     def legend(self) -> str:
-        given = "the drive and the other cells" if self._driven else "the other cells"
+        given = f"the drive {self._drive} and the other cells" if self._drive else "the other cells"
         words = (
             f"A coupling is what two cells still share, given {given}. It need not be a synapse. "
             "Red is positive, and blue negative."
@@ -286,7 +289,7 @@ class Connections(Answer):
             "transmission (%)": 100 * table["transmission"],
             "± SE": 100 * table["stderr"],
         }
-        return table[["pre", "post"]].assign(**scaled, q=table["q"])
+        return table[["pre", "post"]].assign(**scaled).round(1).assign(q=table["q"])
 
     def whole_table(self) -> pd.DataFrame:
         return report.table(self.result)

@@ -15,6 +15,8 @@ from ..observables.observable import spike
 from ..plot.printing import Drawing, drawing
 from ..plot.style import in_milliseconds
 from ..rasters.findings.finding import Finding
+from ..rasters.findings.sorting import KINDS
+from ..rasters.ticks import COARSEST_TICK
 from ..rasters.timeline import Timeline
 from ..spikes.grids import grid_step
 from ..spikes.times import SpikeTimes
@@ -33,9 +35,8 @@ class Binned:
         self, raster: xr.DataArray, spikes: SpikeTimes | None, findings: Sequence[Finding] = ()
     ) -> None:
         self.raster, self.spikes = raster, spikes
-        self.faults = {
-            frozenset((f.neuron, f.other)): f.kind for f in findings if f.other is not None
-        }
+        self.faults = {frozenset((f.neuron, f.other)): f.kind for f in findings if f.kind in KINDS}
+        self.sharp = [found for found in findings if found.kind == "sharp"]
         self.correlogram = lru_cache(8)(self._correlogram)
 
     @cached_property
@@ -92,3 +93,11 @@ def described(data: SpikeTimes | xr.DataArray) -> str:
         f"neurons: {listing(data['neuron'].values.tolist())}",
     ]
     return "\n".join(lines + [f"source: {data.attrs.get('source')}"] * ("source" in data.attrs))
+
+
+def unchecked(data: SpikeTimes | xr.DataArray, raster: xr.DataArray) -> str:
+    """A sentence to follow the findings, if the sorter's faults could not be among them."""
+    wide = raster.attrs.get("bin_width", np.inf) > COARSEST_TICK and not isinstance(
+        data, SpikeTimes
+    )
+    return " Sorting faults were not looked for, since that takes spike times." * wide

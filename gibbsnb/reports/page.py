@@ -16,8 +16,9 @@ from . import methods
 from .answers import Answer
 from .matrix import Part
 
-MARK = f'<meta name="generator" content="{MAKER}">'
+_MARK = f'<meta name="generator" content="{MAKER}">'
 _MOST_ROWS = 500
+_MODEL, _MODEL_LEGEND = "Model and data", "The couplings as fitted, and what the model predicts."
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 860px; margin: 2em auto; padding: 0 1em; }
@@ -60,6 +61,8 @@ class Report(NamedTuple):
     notes: Sequence[str]
     sections: Sequence[Section]
     script: str
+    unchecked: str = ""  # what the check could not look for
+    model: Sequence[Drawing] = ()  # the model beside its data
 
     def html(self) -> bytes:
         """The whole file."""
@@ -81,8 +84,10 @@ class Report(NamedTuple):
             ),
             _tag("h2", "Findings"),
             _findings(self.findings),
+            _tag("p", self.unchecked) * bool(self.unchecked),
             _warnings(self.notes),
             *map(_section, self.sections),
+            _tag("h2", _MODEL) + _figure(self.model, _MODEL, _MODEL_LEGEND) if self.model else "",
             _tag("h2", "Methods"),
             _tag("p", text),
             _items(methods.cited(text)),
@@ -90,7 +95,7 @@ class Report(NamedTuple):
             _tag("pre", self.script),
         ]
         head = (
-            f'<meta charset="utf-8">{MARK}<meta name="viewport" content="width=device-width">'
+            f'<meta charset="utf-8">{_MARK}<meta name="viewport" content="width=device-width">'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
             f"{_tag('title', self.title)}<style>{_STYLE}</style>"
         )
@@ -111,15 +116,15 @@ def _findings(findings: Sequence[Finding] | None) -> str:
 
 
 def _section(section: Section) -> str:
-    answer, image = section.answer, base64.b64encode(printed(section.drawings, "png")).decode()
-    picture = f'<img alt="{escape(answer.name)}" src="data:image/png;base64,{image}">'
-    return (
-        _tag("h2", answer.name)
-        + _tag("p", answer.sentence)
-        + _warnings(answer.notes)
-        + f"<figure>{picture}{_tag('figcaption', answer.legend)}</figure>"
-        + _table(answer.shown)
-    )
+    answer = section.answer
+    opening = _tag("h2", answer.name) + _tag("p", answer.sentence) + _warnings(answer.notes)
+    return opening + _figure(section.drawings, answer.name, answer.legend) + _table(answer.shown)
+
+
+def _figure(drawings: Sequence[Drawing], name: str, legend: str) -> str:
+    image = base64.b64encode(printed(drawings, "png")).decode()
+    picture = f'<img alt="{escape(name)}" src="data:image/png;base64,{image}">'
+    return f"<figure>{picture}{_tag('figcaption', legend)}</figure>"
 
 
 def _table(rows: pd.DataFrame) -> str:

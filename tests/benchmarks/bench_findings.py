@@ -23,47 +23,8 @@ def bench_memory():
             )
 
 
-def bench_heat():
-    for sizes, memories in (([10, 20, 40, 100], [0]), ([4, 7, 10], [0, 1])):
-        with warnings.catch_warnings(action="ignore"):
-            found = gb.criticality(
-                salamander(),
-                sizes,
-                np.linspace(0.9, 1.7, 9),
-                memories=memories,
-                controls=["independent"],
-                seed=0,
-                progress=False,
-            )
-        for size in sizes:
-            for memory in memories:
-                one = found.sel(size=size, memory=memory).squeeze()
-                peaks = [
-                    f"{p:.2f} at T = {t:.1f}"
-                    for p, t in zip(one.peak.values, one.peak_temperature.values, strict=True)
-                ]
-                yield (
-                    f"Peak heat capacity per cell, N = {size}, D = {memory}",
-                    f"{peaks[0]}; independent {peaks[1]}",
-                    "",
-                )
-
-
 def bench_stimulus():
-    """What the movie alone explains: the trial shuffle, and cells with PSTHs but no couplings."""
-    with warnings.catch_warnings(action="ignore"):
-        found = gb.criticality(
-            salamander(),
-            [20, 40],
-            np.linspace(1.1, 1.7, 7),
-            controls=["trial-shuffled", "independent"],
-            seed=0,
-            progress=False,
-        )
-    for size in found["size"].values:
-        data, movie, free = found["peak"].sel(size=size).values.ravel()
-        share = f"{(movie - free) / (data - free):.0%}"
-        yield f"Peak per cell, N = {size}", f"{data:.3f}, {movie:.3f}, {free:.3f}: {share}", ""
+    """What the movie alone explains: cells with PSTHs but no couplings."""
     for n, many in ((40, 10), (160, 30)):
         raster = salamander().isel(neuron=slice(n))
         movie = gb.fit(raster, "independent", drive=gb.drives.Repeated(smoothing=0)).model

@@ -3,7 +3,14 @@ import pytest
 from scipy.signal import lfilter
 
 import gibbsnb as gb
-from gibbsnb.rasters.findings.stationarity import nonstationarity
+from gibbsnb.rasters.findings.stationarity import departures
+
+
+def nonstationarity(raster):
+    """Whether it is locked to its trials, and whether it drifts."""
+    found = departures(raster)
+    return bool(found.locked.any()), bool(found.drift.any() or found.by_trial.any())
+
 
 DIMS = ("trial", "time", "neuron")
 

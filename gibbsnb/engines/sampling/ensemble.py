@@ -13,8 +13,8 @@ from ...kernels.sampling.model import Model
 from ...support.types import Array
 from .layout import Layout
 
-# Whole paths cost five plain sweeps, and help only a cell that bursts alone.
 _PADDING = 1e-30  # more than the probability of a site that is only padding
+# Whole paths cost five plain sweeps, and help only a cell that bursts alone.
 _PATHS_EVERY = 16  # sweeps
 
 

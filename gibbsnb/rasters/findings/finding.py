@@ -8,10 +8,10 @@ from ...support.types import Label
 
 
 class Cut(NamedTuple):
-    """How to leave a stretch out: by dropping some trials, or else by keeping a span of time."""
+    """How to leave a stretch out: by dropping some trials, or else the bins of some spans."""
 
     trials: tuple[Label, ...] = ()
-    span: tuple[float, float] | None = None
+    edges: tuple[float, ...] = ()  # where each span starts and stops, between two bins' times
 
 
 class Finding(NamedTuple):

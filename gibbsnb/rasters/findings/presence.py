@@ -135,8 +135,9 @@ def _cut(raster: xr.DataArray, missing: Array) -> Cut | None:
         return Cut(tuple(_worst_trials(raster, missing)))
     if raster["time"].dtype.kind in "mM":
         return None
-    start, stop = map(float, _longest_part(raster, missing))
-    return Cut(span=(start, stop + ("bin_width" not in raster.attrs)))
+    time, half = raster["time"].values, raster.attrs.get("bin_width", 1) / 2
+    edges = time[_runs(missing) - [0, 1]] + [-half, half]
+    return Cut(edges=tuple(edges.round(9).ravel().tolist()))
 
 
 def _worst_trials(raster: xr.DataArray, missing: Array) -> list[Label]:
@@ -144,16 +145,12 @@ def _worst_trials(raster: xr.DataArray, missing: Array) -> list[Label]:
     return list(raster["trial"].values[shares >= shares.max() / 2].tolist())
 
 
-def _longest_part(raster: xr.DataArray, missing: Array) -> Sequence[str]:
-    kept = _runs(~missing)
-    return _edges(raster, *kept[np.diff(kept).argmax()])
-
-
 def _keep(raster: xr.DataArray, missing: Array) -> str:
     """How to leave some bins out."""
     if raster.sizes.get("trial", 1) > 1:
         return f"drop those trials with raster.drop_sel(trial={_worst_trials(raster, missing)})"
-    start, stop = _longest_part(raster, missing)
+    kept = _runs(~missing)
+    start, stop = _edges(raster, *kept[np.diff(kept).argmax()])
     if "bin_width" not in raster.attrs:
         return f"keep the longest whole part with raster.sel(time=slice({start}, {stop}))"
     return f"keep the longest whole part with bin_spikes(t_start={start}, t_stop={stop})"

@@ -45,12 +45,6 @@ class Departures(NamedTuple):
     by_trial: Array  # the same, for its mean in each trial
 
 
-def nonstationarity(raster: xr.DataArray) -> tuple[bool, bool]:
-    """Whether a valid raster is locked to its trials, and whether it drifts."""
-    found = departures(raster)
-    return bool(found.locked.any()), bool(found.drift.any() or found.by_trial.any())
-
-
 def departures(
     raster: xr.DataArray, residuals: Array | None = None, seed: Seed = 0, locking: bool = True
 ) -> Departures:

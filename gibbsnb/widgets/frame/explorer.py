@@ -92,7 +92,7 @@ class Explorer(w.VBox):
         view = self._view
         self._update(view.actions.get(name))
         by_a_program = not getattr(self.controls[name], "in_person", True)
-        if by_a_program and name in view.actions and name not in view.lingering:
+        if by_a_program and name in view.awaited:
             view.worker.wait()
 
     def _pointed(self, event: dict[str, Any]) -> None:

@@ -32,8 +32,8 @@ class View(ABC):
         By a panel's name, what to do with the labels of a matrix's cell that was clicked.
     urgent
         The buttons that do not wait for the `worker`.
-    lingering
-        The controls whose work a program does not wait for, until it asks for a result.
+    awaited
+        The controls whose work is done by the time that a program has set or clicked them.
     first_error
         One to show on opening, in place of raising it.
     heading, beside, stop
@@ -46,7 +46,7 @@ class View(ABC):
         self.clicks: dict[str, Callable[[dict[str, Any]], None]] = {}
         self.first_error: Exception | None = None
         self.urgent: Collection[str] = ()
-        self.lingering: Collection[str] = ()
+        self.awaited: Collection[str] = ()
         self.heading: w.Widget | None = None
         self.beside: w.Widget | None = None
         self.stop: w.Widget | None = None

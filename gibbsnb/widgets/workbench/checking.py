@@ -6,7 +6,6 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ...rasters.findings.finding import Cut
@@ -16,7 +15,7 @@ from ...support.columns import names
 from ...support.types import Array
 from ..frame.controls import button, look, menu, offer, set_shown, span
 from .opening import Recording
-from .selection import NO_CONDITIONS, WHOLE, Choice, Selection
+from .selection import WHOLE, Choice, Selection
 from .units import Units
 
 _WIDTHS = (1, 2, 5, 10, 20, 40, 100, 200)  # ms
@@ -53,6 +52,8 @@ class Checking:
         """Start afresh on all of a recording."""
         self._data = data = recording.data if recording else None
         controls, widths = self.controls, [("", 1.0)]
+        if controls["trials"].value is not None:  # whose timing belonged to those trials
+            controls["onset"].value, controls["period"].value = 0, self._period
         trials: list[tuple[str, Any]] = [(_AS_IN_THE_FILE, None)]
         if isinstance(data, SpikeTimes):
             widths = [(f"{ms} ms", ms / 1000) for ms in _WIDTHS]
@@ -84,34 +85,35 @@ class Checking:
 
     def follow(self, selection: Selection) -> None:
         """Offer what its raster allows."""
-        raster, controls = selection.raster, self.controls
+        controls = self.controls
         controls["span"].description = "trials (%)" if selection.has_trials else "span (%)"
         set_shown(controls["window"], selection.has_trials)
-        known = [name for name in conditions_of(raster) if name != "condition"]
-        known += [NO_CONDITIONS] * ("condition" in raster.coords or bool(known))
-        known += [own for own in [controls["conditions"].value] if own and own not in known]
-        offer(controls["conditions"], ["", *known], names=[_AS_IN_THE_FILE, *known])
+        known = selection.condition_options
+        offer(controls["conditions"], ["", *known], names=[_AS_IN_THE_FILE, *known.values()])
         set_shown(controls["conditions"], bool(known))
+
+    def bins_changed(self) -> None:
+        """Where times only count the bins, the silences that were cut are now somewhere else."""
+        if isinstance(self._data, xr.DataArray) and "bin_width" not in self._data.attrs:
+            self.cuts = tuple(cut for cut in self.cuts if cut.trials)
 
     def choice(self) -> Choice:
         """What the controls say."""
         return Choice(**{name: self.controls[name].value for name in _CHOSEN}, cuts=self.cuts)
+
+    def can_restore(self, earlier: Selection) -> bool:
+        """Whether the recording that is on offer still has its units and its trials."""
+        offered = [{own for _, own in self.controls[k].options} for k in ("neurons", "trials")]
+        return {*earlier.choice.neurons} <= offered[0] and earlier.choice.trials in offered[1]
 
     def restore(self, earlier: Selection) -> None:
         """Set the controls as they were for a selection of the recording that is on offer."""
         self.controls["trials"].value = earlier.choice.trials
         self.trials_changed()
         self.follow(earlier)
-        offer(self.controls["conditions"], ["", earlier.choice.conditions])
         for name in _CHOSEN:
             self.controls[name].value = getattr(earlier.choice, name)
         self.cuts = earlier.choice.cuts
-
-
-def conditions_of(raster: xr.DataArray) -> list[str]:
-    """The coordinates that sort its trials into a few groups."""
-    along = (own for own in raster.coords.values() if own.dims == ("trial",))
-    return [str(own.name) for own in along if 1 < pd.Series(own.values).nunique() <= own.size / 2]
 
 
 def _starts(spikes: SpikeTimes) -> list[tuple[str, Any]]:
@@ -124,7 +126,8 @@ def _starts(spikes: SpikeTimes) -> list[tuple[str, Any]]:
         if rows is not None and column.dtype.kind == "f" and name not in spikes.events:
             timed = names.names_times(name) if own else lie_in(column, rows)
             options += [(f"from each trial's {name}", ("column", name))] * timed
-    codes = [name for name, times in spikes.items() if _may_be_a_code(times)][:_MOST_CODES]
+    codes = [name for name, times in spikes.items() if _may_be_a_code(times)]
+    codes = sorted(codes, key=lambda name: -len(spikes[name]))[:_MOST_CODES]
     options += [(f"from each {name} ({len(spikes[name])} times)", ("code", name)) for name in codes]
     return options + [("one every period", ("period",))] * (not own)
 

@@ -13,9 +13,8 @@ from ...fitting.result import Fit
 from ...support.messages import collecting
 from ...support.progress import checkpoint
 from ..frame.controls import look, menu, offer, set_shown
-from .checking import conditions_of
+from .conditions import columns_of
 from .fitting import FitArguments
-from .selection import places
 
 
 class Sides(NamedTuple):
@@ -54,13 +53,13 @@ class Comparing:
 
     def offer(self, raster: xr.DataArray, shown: bool) -> None:
         """What still applies stays as it was."""
-        controls, known = self.controls, conditions_of(raster)
+        controls, known = self.controls, columns_of(raster)
         if raster is not self._raster:
             (low, high), unit = _extent(raster)
             offer(
                 controls["by"], [*known, ""], names=[*known, unit if unit == "trials" else "time"]
             )
-            if known and (self._raster is None or not conditions_of(self._raster)):
+            if known and (self._raster is None or not columns_of(self._raster)):
                 controls["by"].value = "condition" if "condition" in known else known[0]
             if self._raster is None or _extent(self._raster) != _extent(raster):
                 self._halve(low, high, unit)
@@ -141,7 +140,9 @@ def _part(raster: xr.DataArray, by: str, value: Any) -> tuple[xr.DataArray, str,
         code = f"raster.isel(trial=raster[{by!r}].values == {value!r})"
         return raster.isel(trial=raster[by].values == value), f"the trials with {by} {value}", code
     unit = _extent(raster)[1]
-    start, stop = places(raster, value) if unit == "s" else np.rint(value).astype(int).tolist()
+    middles = raster["time"].values + raster.attrs["bin_width"] / 2 if unit == "s" else None
+    ends = np.rint(value) if middles is None else np.searchsorted(middles, value)
+    start, stop = ends.astype(int).tolist()
     dim, span = "trial" if unit == "trials" else "time", f"{value[0]:.10g} to {value[1]:.10g} s"
     name = f"the time from {span}" if unit == "s" else f"{unit} {start + 1} to {stop}"
     return (

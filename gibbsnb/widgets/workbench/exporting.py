@@ -12,9 +12,11 @@ from ...plot.printing import COLUMNS, printed
 from ...support.messages import html_text
 from ..frame.controls import button, look, menu, set_shown
 from .jobs import Job
+from .opening import Recording
 from .work import Work
 
 _FITS = (".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5", "")
+_STEM = "fit"
 _KINDS = {
     "the fit (.nc)": ".nc",
     "a report (.html)": ".html",
@@ -24,10 +26,7 @@ _KINDS = {
     "the table (.csv)": ".csv",
     "a script (.py)": ".py",
 }
-_HELP = (
-    "The figure, the table and the script are those of the view below. The report holds every "
-    "view that you have opened."
-)
+_HELP = "The figure, table and script are those of the view below. The report has the others too."
 
 
 class Exporting:
@@ -41,8 +40,8 @@ class Exporting:
             "save": button("Save"),
             "replace": button("Replace it", "danger"),
         }
-        self.help = w.HTML(html_text(_HELP), layout=look(3)["layout"])
-        self._written, self.done = set[Path](), ""
+        self.help = w.HTML(layout=look(4)["layout"])
+        self._written, self._stem, self._stems = set[Path](), _STEM, (_STEM, _STEM)
         self.named()
 
     @property
@@ -50,10 +49,18 @@ class Exporting:
         """Whether the name is that of a saved fit."""
         return Path(self.controls["output"].value.strip()).suffix.lower() in _FITS
 
+    def offer(self, recording: Recording | None) -> None:
+        """The menu of kinds names a file after the recording, unless the user has named it."""
+        self._stems = _STEM, self._stem
+        self._stem = (
+            f"{Path(recording.path).stem}-results" if recording and recording.path else _STEM
+        )
+        self.forget()
+
     def forget(self) -> None:
         """Take back the question, and the word that a file was saved."""
         self._asked: list[Path] = []
-        self.done = ""
+        self.help.value = html_text(_HELP)
         set_shown(self.controls["replace"], False)
 
     def named(self) -> None:
@@ -67,7 +74,8 @@ class Exporting:
     def kind_chosen(self) -> None:
         """Let the name follow the menu of kinds."""
         name = self.controls["output"].value.strip()
-        stem = name.removesuffix(Path(name).suffix) or "fit"
+        stem = name.removesuffix(Path(name).suffix)
+        stem = self._stem if not stem or stem in self._stems else stem
         self.controls["output"].value = stem + self.controls["kind"].value
         self.named()
 
@@ -89,7 +97,8 @@ class Exporting:
                 raise outcome
             self._written |= {*writers}
             copies = " and ".join(own.name for own in writers if own != path)
-            self.done = f"Saved {name}{f', and its data in {copies}' * bool(copies)}."
+            done = f"Saved {name}{f', and its data in {copies}' * bool(copies)}."
+            self.help.value = f'<div class="gibbsnb-done">{html_text(done)}</div>'
             if work.fitted is not None and path.suffix.lower() in _FITS:
                 work.fitted.saved = [f"gb.save(fit, {name!r})"]
 
@@ -126,9 +135,13 @@ class Exporting:
 
     def _protect(self, targets: list[Path], work: Work, allowed: set[Path]) -> None:
         existing, recording = [path for path in targets if path.exists()], work.selection.recording
+        # A saved fit may be replaced by another one of all its data.
+        whole = self.wants_the_fit and work.selection.raster.shape == getattr(
+            recording.data, "shape", ()
+        )
         sources = [file for file in recording.files if file.exists()]
         for path in existing:
-            if recording.fit is None and any(map(path.samefile, sources)):
+            if (recording.fit is None or not whole) and any(map(path.samefile, sources)):
                 raise ValueError(f"{path.name} is the recording. Choose another name.")
         if taken := [path.name for path in existing if path not in allowed]:
             self._asked = existing

@@ -152,6 +152,7 @@ class Fitting:
         slow = self.controls["slow"]
         slow.disabled = "Slow" not in self.controls["drive"].value
         slow.description = f"window ({'s' if raster.attrs.get('bin_width') else 'bins'})"
+        slow.layout.visibility = "hidden" if slow.disabled else None
 
     def restore(self, asked: FitArguments) -> None:
         """Set the controls, as far as they can hold these."""

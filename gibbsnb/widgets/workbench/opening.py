@@ -22,6 +22,7 @@ from ..frame.controls import Menu, Upload, button, look, menu, set_shown
 
 _SUFFIXES = ".csv .tsv .txt .gz .gdf .mat .npy .npz .h5 .hdf5 .nwb .nc .xlsx .parquet"
 _UNSET = {"variable": "", "time_unit": "", "sampling_rate": 0.0, "dims": ""}
+_UNITS = {"milliseconds": {"time_unit": "ms"}, "seconds": {"time_unit": "s"}}
 _FOR_RASTERS = ("variable", "dims", "encoding", "decimal")
 
 
@@ -48,6 +49,11 @@ class Recording:
         self.files = [own.absolute()] * bool(self.path) + [
             Path(file).absolute() for file in sources
         ]
+
+    @property
+    def doubts_its_unit(self) -> bool:
+        """Whether the reader took the times for seconds, and warned that they may not be."""
+        return any('time_unit="ms"' in note for note in self.notes) and "time_unit" not in self.call
 
     def code(self, anywhere: bool = False) -> str:
         """The line that reads it; with `anywhere`, from any folder."""
@@ -88,7 +94,7 @@ class Opening:
         self._used: dict[str, Any] = {}
         self._from_upload = False
         self._tried, self._opened = "", self._request()
-        self._asking = self._opened
+        self._asking, self.question = self._opened, ""
         self._ask({})
         self._offer_earlier([])
 
@@ -104,7 +110,9 @@ class Opening:
 
     def finished(self, outcome: Recording | BaseException) -> None:
         """Note what was read, or offer the answers to the reader's question."""
-        self._ask(outcome.choices if isinstance(outcome, Question) else {})
+        doubtful = isinstance(outcome, Recording) and outcome.doubts_its_unit
+        self.question = str(outcome) if isinstance(outcome, Question) else ""
+        self._ask(outcome.choices if isinstance(outcome, Question) else _UNITS if doubtful else {})
         self._opened = self._asking
 
     def reopened(self, recording: Recording) -> None:
@@ -127,7 +135,7 @@ class Opening:
     def kept(self) -> str:
         """A word on that menu, if it holds anything."""
         count = len(self._shelf)
-        return f"The menu above keeps {counted(count, 'unsaved fit')} for you." * bool(count)
+        return f"A menu under Open keeps {counted(count, 'unsaved fit')} for you." * bool(count)
 
     def _offer_earlier(self, shelf: list[tuple[str, Any]]) -> None:
         self._shelf, control = shelf, self.controls["earlier"]

@@ -9,13 +9,23 @@ import ipywidgets as w
 import pandas as pd
 
 from ...rasters.findings.finding import Finding
+from ...rasters.findings.sharp import NARROW_BIN
 from ...support.messages import counted
 from ..frame.table import Table
+from . import conditions
 from .checking import Checking
 from .fitting import Fitting
+from .selection import Selection
 
-_NOUNS = {"absent": "absent unit", "shadow": "shared dead time", "split": "split neuron"}
-_PHRASES = {"locked": "locking to the trials", "drift": "drift", "shared": "shared modes"}
+_NOUNS = {"absent": "absent unit", "shadow": "dead time", "split": "split neuron"}
+_PHRASES = {
+    "locked": "locking to the trials",
+    "drift": "drift",
+    "shared": "shared modes",
+    "sharp": "fine synchrony",
+    "pooled": "mixed stimuli",
+}
+_OPTIONAL = "shadow", "sharp"
 
 
 class Remedy(NamedTuple):
@@ -37,24 +47,27 @@ class Remedies:
     ) -> None:
         self._checking, self._fitting, self._shared = checking, fitting, shared
         self._findings: Sequence[Finding] = ()
+        self._selection: Selection | None = None
         self.table = Table(lambda row, _: update(partial(self._apply, [row])))
         self.table.add_class("gibbsnb-short")
 
-    def show(self, findings: Sequence[Finding] | None) -> None:
+    def show(self, findings: Sequence[Finding] | None, selection: Selection | None) -> None:
         """None while they are not known."""
+        self._selection = selection
         self._findings = findings = findings or ()
         causes = [own.advice.partition(". ")[0] + "." for own in findings]
-        frame = pd.DataFrame({"finding": [own.kind for own in findings], "what was found": causes})
+        kinds = ["dead time" if own.kind == "shadow" else own.kind for own in findings]
+        frame = pd.DataFrame({"finding": kinds, "what was found": causes})
         remedies = [*map(self._remedy, findings)]
         self.table.show(frame, {}, buttons=[(own.text, own.apply is None) for own in remedies])
         self._checking.controls["mend"].disabled = not any(remedies[k].apply for k in self._usual())
 
     def apply_all(self) -> None:
-        """A dead time matters little in wide bins, so its units stay."""
+        """A dead time matters little in wide bins, and narrow ones ask another question."""
         self._apply(self._usual())
 
     def _usual(self) -> list[int]:
-        return [k for k, own in enumerate(self._findings) if own.kind != "shadow"]
+        return [k for k, own in enumerate(self._findings) if own.kind not in _OPTIONAL]
 
     def _apply(self, rows: Sequence[int]) -> None:
         for row in rows:
@@ -72,16 +85,28 @@ class Remedies:
             if self._shared.value == "remove":
                 return Remedy("✓ taken out")
             return Remedy("Take them out", partial(setattr, self._shared, "value", "remove"))
+        if found.kind == "sharp":
+            narrow = partial(setattr, checking.controls["bin_width"], "value", NARROW_BIN)
+            return Remedy(f"Optional: {1000 * NARROW_BIN:g} ms bins", narrow)
+        if found.kind == "pooled" and self._selection is not None:
+            chosen = conditions.suggested(self._selection.raster)
+            return Remedy(
+                "Use as conditions",
+                partial(setattr, checking.controls["conditions"], "value", chosen),
+            )
         if cut := found.cut:
             what = (
-                "Keep the longest part" if cut.span else f"Drop {counted(len(cut.trials), 'trial')}"
+                f"Drop {counted(len(cut.trials), 'trial')}"
+                if cut.trials
+                else "Cut the silences out"
             )
             return Remedy(what, partial(setattr, checking, "cuts", (*checking.cuts, cut)))
         if found.neuron is None:
             return Remedy("Go back to the sorter")
         if not {found.neuron, found.other} - {None} <= set(units.control.value):
             return Remedy("✓ left out")
-        return Remedy(f"Leave out {found.neuron}", partial(units.leave_out, found.neuron))
+        verb = "Optional: leave" if found.kind in _OPTIONAL else "Leave"
+        return Remedy(f"{verb} out {found.neuron}", partial(units.leave_out, found.neuron))
 
 
 def summary(findings: Sequence[Finding]) -> str:

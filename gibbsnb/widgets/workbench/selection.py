@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ... import plot
@@ -19,12 +18,14 @@ from ...reports.binned import Binned
 from ...spikes.binning import bin_spikes, rebin
 from ...spikes.times import SpikeTimes
 from ...support import checks
-from ...support.messages import collecting, counted, warn
+from ...support.messages import collecting, warn
 from ...support.types import Label
 from ..fits.panels import coarse
+from . import conditions
+from .conditions import Conditions
 from .opening import Recording
 
-WHOLE, NO_CONDITIONS = (0, 100), "(none)"
+WHOLE = 0, 100
 _SHOWN_SECONDS, _SHOWN_BINS, _SHOWN_SITES, _PSTH_POINTS = 20, 1000, 30_000, 200
 _QUICK_SITES = 4e6  # bins times neurons, which take less time than a picture does
 
@@ -37,7 +38,7 @@ class Choice(NamedTuple):
     trials: tuple[Any, ...] | None
     onset: float
     period: float
-    conditions: str
+    conditions: Conditions
     span: tuple[int, int]
     window: tuple[int, int]
     cuts: tuple[Cut, ...]
@@ -83,7 +84,8 @@ class Selection:
         """What would pass for a coupling, with no drive; None if the check could not run."""
         try:
             with collecting() as notes:
-                return before_a_fit(self.recording.data, self.prepare().raster)
+                found = before_a_fit(self.recording.data, self.prepare().raster)
+            return found + conditions.unused(self.raster) * (not self.choice.conditions)
         except (ValueError, MemoryError) as error:
             notes.append(f"The data could not be checked. {error}")
             return None
@@ -98,6 +100,11 @@ class Selection:
         binned = Binned(self.prepare().raster, spikes, self.findings or ())
         binned.correlogram((neurons[0], neurons[-1]))
         return binned
+
+    @cached_property
+    def condition_options(self) -> dict[Conditions, str]:
+        """What could sort its trials, with the names for a menu."""
+        return conditions.options(self._unsorted, self.recording.data)
 
     @property
     def has_trials(self) -> bool:
@@ -175,40 +182,24 @@ class Selection:
                 raster = as_raster(raster.isel({dim: slice(start, stop)}))
                 steps.append(f"raster = raster.isel({dim}=slice({start}, {stop}))")
         for cut in choice.cuts:
-            if cut.span is None:
+            if cut.trials:
                 raster = raster.drop_sel(trial=list(cut.trials), errors="ignore")
                 steps.append(f"raster = raster.drop_sel(trial={list(cut.trials)}, errors='ignore')")
             else:
-                start, stop = places(raster, cut.span)
-                raster = raster.isel(time=slice(start, stop))
-                steps.append(f"raster = raster.isel(time=slice({start}, {stop}))  # no silence")
-        return as_raster(self._with_conditions(raster, steps))
-
-    def _with_conditions(self, raster: xr.DataArray, steps: list[str]) -> xr.DataArray:
-        name = self.choice.conditions
-        if name == NO_CONDITIONS and "condition" in raster.coords:
-            steps.append('raster = raster.drop_vars("condition")')
-            return raster.drop_vars("condition")
-        if name and name in raster.coords:
-            raster = raster.assign_coords(condition=raster[name].variable)
-            steps.append(f"raster = raster.assign_coords(condition=raster[{name!r}].variable)")
-        if "condition" in raster.coords and raster["condition"].dims == ("trial",):
-            labels = raster["condition"].values.astype(object)
-            if (
-                0
-                < len(blank := raster["trial"].values[pd.isna(labels) | (labels == "")])
-                < len(labels)
-            ):
-                warn(f"{counted(len(blank), 'trial')} with no condition had to be left out.")
-                steps.append(f"raster = raster.drop_sel(trial={blank.tolist()})")
-                return raster.drop_sel(trial=blank)
-        return raster
-
-
-def places(raster: xr.DataArray, span: tuple[float, float]) -> list[int]:
-    """The bins of a span of time, as the two ends of a slice."""
-    half = raster.attrs.get("bin_width", 1) / 2
-    return [int(place) for place in np.searchsorted(raster["time"].values + half, span)]
+                raster = raster.isel(
+                    time=np.searchsorted(cut.edges, raster["time"].values) % 2 == 0
+                )
+                steps += [
+                    f"silences = {list(cut.edges)}  # the start and the end of each",
+                    "kept = np.searchsorted(silences, raster['time'].values) % 2 == 0",
+                    "raster = raster.isel(time=kept)",
+                ]
+        if not raster.size:
+            raise ValueError(
+                "Nothing is left of the recording. Widen the span, or press Start again."
+            )
+        self._unsorted = raster
+        return as_raster(conditions.applied(raster, choice.conditions, self.recording.data, steps))
 
 
 def _every(spikes: SpikeTimes, period: float) -> tuple[Any, str]:

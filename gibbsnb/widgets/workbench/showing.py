@@ -79,7 +79,10 @@ class Showing:
         jobs, rate = self._jobs, self.controls["connection_fdr"].value
         found = [jobs.result(_SEARCHING, (selection.key, rate))]
         if fitted is not None and jobs.result(_TESTING, fitted):
-            changes = jobs.result(_COMPARING, (fitted, self._comparing.sides(), *self._rates()))
+            key = fitted, self._comparing.sides(), *self._rates()
+            changes, earlier = jobs.result(_COMPARING, key), self._keep("compared", key[:2], list)
+            if changes is None and earlier:  # it was last looked at with another rate
+                changes = _changes(earlier, *key)
             found = [self._couplings(fitted), self._modes(fitted), *found, changes]
         return [own for own in found if own is not None]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import ipywidgets as w
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ...rasters.findings.finding import Finding
 from ...spikes.times import SpikeTimes
+from ...spikes.units import TOO_MANY_SHORT
 from ...support.types import Label
 from ..frame.table import Table
 from .opening import Recording
@@ -17,9 +19,10 @@ from .opening import Recording
 _FEW, _MOST = 6, 100  # neurons that any model takes quickly; and that a drive does
 _FEWEST_SPIKES = 200  # with fewer, a unit shows no coupling, and may well be an event's code
 _FROM_THE_SOURCE = "quality", "channel", "shank", "tetrode", "depth", "area"
+_SHORT = "< 2 ms (%)"
 _HINTS = {
     "Hz": "its firing rate, while it was observed",
-    "< 2 ms (%)": "the share of its intervals under 2 ms, which a single neuron hardly has",
+    _SHORT: "the share of its intervals under 2 ms, which a single neuron hardly has",
     "present (%)": "the share of the recording in which it fires",
     "fault": "what the check found, when it last had this unit",
 }
@@ -48,6 +51,8 @@ class Units:
         """Start afresh: on the most active units that have enough spikes, or all of a saved fit."""
         self._frame = _described(recording)
         self._names: list[Label] = self._frame["unit"].tolist()
+        short = self._frame.get(_SHORT, pd.Series(dtype=float)) > 100 * TOO_MANY_SHORT
+        self._mixed = dict.fromkeys(compress(self._names, short), "several cells?")
         self._faults, self._shown = dict[Label, str](), False
         self.control.options = [(str(name), name) for name in self._names]
         counts = self._frame["spikes"].to_numpy()
@@ -97,7 +102,8 @@ class Units:
                     partner = "" if found.other is None else f" of {found.other}"
                     faults[found.neuron] = found.kind + partner
         if not self._shown or faults != self._faults:
-            column = {"fault": [faults.get(name, "") for name in self._names]} if faults else {}
+            known = self._mixed | faults
+            column = {"fault": [known.get(name, "") for name in self._names]} if known else {}
             frame = pd.concat(
                 [self._frame[["unit"]].assign(**column), self._frame.iloc[:, 1:]], axis=1
             )
@@ -123,7 +129,7 @@ def _described(recording: Recording | None) -> pd.DataFrame:
         "unit": list(data),
         "spikes": table["n_spikes"].values,
         "Hz": table["rate"].values,
-        "< 2 ms (%)": (100 * table["short_intervals"].values).round(1),
+        _SHORT: (100 * table["short_intervals"].values).round(1),
         "present (%)": (100 * table["presence"].values).round(),
     }
     return pd.DataFrame(columns | {k: table[k].values for k in _FROM_THE_SOURCE if k in table})

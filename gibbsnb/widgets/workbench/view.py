@@ -81,6 +81,7 @@ class WorkbenchView(View):
             "answer": partial(self._open, opening.answered),
             "earlier": self._restore,
             "trials": checking.trials_changed,
+            "bin_width": checking.bins_changed,
             "all": units.choose_all,
             "none": partial(units.choose, ()),
             "mend": self._remedies.apply_all,
@@ -95,9 +96,10 @@ class WorkbenchView(View):
             "replace": partial(self._export, "replace"),
         }
         self.clicks["couplings"] = showing.pointing.choose
-        self.urgent, self.lingering = ("cancel", "all"), ("cancel", "all", "fit", "trials")
+        self.urgent, self.awaited = ("cancel", "all"), (*opening.controls, "save", "replace")
         self._recording: Recording | None = None
         self.selection: Selection | None = None
+        self._lost: Selection | None = None  # what was chosen before an Open failed
         self.fitted: Fitted | None = None
         self.answer: Answer | None = None
         self._findings: list[Finding] | None = None
@@ -135,25 +137,33 @@ class WorkbenchView(View):
         if isinstance(outcome, KeyboardInterrupt):
             warn("Reading was cancelled. What was open before is still open.")
             return
+        lost, self._lost = self._lost, self.selection or self._lost
         self._take(outcome if isinstance(outcome, Recording) else None)
         self._opening.finished(outcome)
         if isinstance(outcome, BaseException):
             raise outcome
+        self._lost, checking = None, self._checking
+        again = lost and lost.ready and lost.recording.code() == outcome.code() and not outcome.fit
+        if lost and again and checking.can_restore(lost):
+            checking.restore(lost)
 
     def _take(self, recording: Recording | None) -> None:
         """None leaves nothing to fit. An unsaved fit goes to the menu of earlier ones."""
-        if self.fitted is not None and self.fitted.call and not self.fitted.saved:
-            self._opening.shelve(self.fitted, wording.title(self.fitted))
+        self._shelve()
         self._recording, self.fitted = recording, None if recording else self.fitted
         self._jobs.forget()
         self._opening.show(recording)
         self._checking.offer(recording)
-        self._exporting.forget()
+        self._exporting.offer(recording)
         if recording is not None and (saved := recording.fit) is not None:
             usual = FitArguments("pairwise", saved.model.memory, "")
             self._fitting.restore(FitArguments.of(saved) or usual)
             self.fitted = Fitted(saved, self._selected(recording), self._fitting.settings())
             self._tabs.selected_index = _FIT
+
+    def _shelve(self) -> None:
+        if self.fitted is not None and self.fitted.call and not self.fitted.saved:
+            self._opening.shelve(self.fitted, wording.title(self.fitted))
 
     def _restore(self) -> None:
         if (fitted := self._opening.unshelve()) is not None:
@@ -190,6 +200,8 @@ class WorkbenchView(View):
                 raise outcome
             else:
                 outcome.cancelled = self.worker.cancelled and not outcome.fit.converged
+                if outcome.cancelled:
+                    self._shelve()
                 outcome.notes, self.fitted = notes, outcome
 
         self._exporting.forget()
@@ -237,8 +249,8 @@ class WorkbenchView(View):
             self._findings = self._jobs.need("Checking", selection, check, check=True)
         if fitted is not None:
             result["couplings"] = matrix.masked(self._showing.pointing.part.threshold)
-        if self._shows_the_model:
-            assert fitted is not None
+        wanted = self._showing.view.value == MODEL or not (fitted and fitted.cancelled)
+        if fitted is not None and self._shows_the_model and wanted:
             self._jobs.need("Predicting", fitted, partial(_predict, fitted))
         self._choose_sheet(selection)
         self._warn(selection)
@@ -281,7 +293,7 @@ class WorkbenchView(View):
         controls["cancel"].disabled = not self.worker.busy or self.worker.cancelled
         checking = step == _CHECK and self._recording is not None
         if checking:
-            self._remedies.show(self._findings)
+            self._remedies.show(self._findings, self.selection)
             self._checking.units.show(self._findings)
         set_shown(self._remedies.table, checking)
         set_shown(self._checking.units.table, checking)
@@ -350,12 +362,16 @@ class WorkbenchView(View):
         if fitted and fitted.selection.key != selection.key and not self._exporting.wants_the_fit:
             fitted = None  # the connections are of other units or another time
         known = self._showing.known(selection, fitted)
-        return Work(selection, fitted, self.answer, known, self.on_show())
+        return Work(selection, fitted, self.answer, known, self.on_show(), self._shows_the_model)
 
     def _headline(self) -> str:
         step, selection = self._tabs.selected_index, self.selection
         if self._jobs.asked == _READING or selection is None:
-            return "Reading the file." if self._jobs.asked else "Nothing is open."
+            return (
+                "Reading the file."
+                if self._jobs.asked
+                else f"Nothing is open. {self._opening.question}".strip()
+            )
         if self.answer is not None:
             unsure = (shown := self._fit_on_show) and not shown.fit.couplings_converged
             return "The fit has NOT converged. " * bool(unsure) + self.answer.sentence
@@ -364,7 +380,7 @@ class WorkbenchView(View):
         if step == _OPEN or not selection.ready or self._shows_a_result:
             return wording.opened(selection.recording) if step == _OPEN else ""
         if step == _CHECK:
-            return wording.checked(self._findings, self.worker.busy)
+            return wording.checked(selection, self._findings, self.worker.busy)
         return "Fitting." if self._jobs.asked else wording.next_step(step == _FIT)
 
     def outdated(self) -> str:
@@ -377,7 +393,7 @@ class WorkbenchView(View):
         return f"The data or the settings have changed since this fit. {advice}"
 
     def caption(self, result: xr.Dataset) -> str:
-        selection, jobs, parts = self.selection, self._jobs, [self._exporting.done]
+        selection, jobs, parts = self.selection, self._jobs, list[str]()
         if jobs.stopped:
             parts.append(
                 f"{jobs.stopped} was cancelled. Change the view or the step to start again."
@@ -391,6 +407,8 @@ class WorkbenchView(View):
         elif selection.ready and not self._shows_a_result:
             parts += [wording.chosen(selection), self._checking.units.why()]
             parts.append(wording.drive(self._fitting.settings(), selection, self._findings))
+        if (shown := self._fit_on_show) and shown.cancelled:
+            parts.append(self._opening.kept())
         return " ".join(filter(None, parts))
 
     def details(self) -> str:

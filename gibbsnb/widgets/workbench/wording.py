@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ...rasters.findings.finding import Finding
+from ...reports.binned import unchecked
 from ...reports.methods import extent
 from ...spikes.times import SpikeTimes
 from ...support.messages import counted
@@ -25,16 +26,17 @@ def opened(recording: Recording) -> str:
     """The headline of the first step."""
     data = recording.data
     count = len(data) if isinstance(data, SpikeTimes) else data.sizes["neuron"]
-    return f"From {recording.name}: {counted(count, 'unit')}. Go on to Check."
+    step = "Say which unit its times are in." if recording.doubts_its_unit else "Go on to Check."
+    return f"From {recording.name}: {counted(count, 'unit')}. {step}"
 
 
-def checked(findings: Sequence[Finding] | None, busy: bool) -> str:
+def checked(selection: Selection, findings: Sequence[Finding] | None, busy: bool) -> str:
     """The headline of the second step."""
     if findings is None:
         return (
             "Checking for what would pass for a coupling." if busy else "The data are not checked."
         )
-    return summary(findings)
+    return summary(findings) + unchecked(selection.recording.data, selection.raster)
 
 
 def next_step(at_the_fit: bool) -> str:
@@ -59,7 +61,8 @@ def chosen(selection: Selection) -> str:
     merged = f" {lost:.0%} of the spikes share a bin with another of their unit." * (
         lost > _NOTABLE
     )
-    return f"You have chosen {extent(raster)}.{merged}"
+    cut = ", with its silences cut out" * bool(selection.choice.cuts)
+    return f"You have chosen {extent(raster)}{cut}.{merged}"
 
 
 def drive(asked: FitArguments, selection: Selection, findings: Sequence[Finding] | None) -> str:

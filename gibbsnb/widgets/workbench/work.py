@@ -1,6 +1,7 @@
 """What there is to export: the answers on one selection, and the files that hold them."""
 
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from ...io.store.table import as_csv, untested
 from ...plot.printing import Drawing
 from ...reports.answers import Answer, Connections
+from ...reports.binned import unchecked
 from ...reports.page import Report, Section
 from ...spikes.times import SpikeTimes
 from .fitting import Fitted
@@ -24,6 +26,7 @@ class Work(NamedTuple):
     answer: Answer | None
     answers: Sequence[Answer] = ()
     drawings: Sequence[Drawing] = ()
+    shows_the_model: bool = False  # and so its drawings are not the answer's
 
     @property
     def repeatable(self) -> bool:
@@ -85,7 +88,7 @@ class Work(NamedTuple):
         selection, fitted, recording = self.selection, self.fitted, self.selection.recording
         sections = [
             Section(own, self.drawings)
-            if own is self.answer and self.drawings
+            if own is self.answer and self.drawings and not self.shows_the_model
             else Section.of(own, selection.raster)
             for own in self.answers
         ]
@@ -99,6 +102,8 @@ class Work(NamedTuple):
             [*recording.notes, *selection.notes, *(fitted.notes if fitted else ())],
             sections,
             self.code(True, self.answers),
+            unchecked(recording.data, selection.raster),
+            self.drawings if self.shows_the_model else (),
         ).html()
 
     def _program(self, lines: list[str], answers: Sequence[Answer], printing: bool) -> str:
@@ -106,6 +111,9 @@ class Work(NamedTuple):
         for answer in answers or filter(None, [self.answer]):
             lines += ["", *answer.code]
         text = "\n".join(lines)
-        uses = {"numpy as np": "= np.load(" in text, "pandas as pd": "=pd.DataFrame(" in text}
+        uses = {
+            "numpy as np": re.search(r"= ?np\.", text),
+            "pandas as pd": re.search(r"= ?pd\.", text),
+        }
         imports = [f"import {name}" for name, used in uses.items() if used]
         return "\n".join([*imports, "import gibbsnb as gb", "", text])

@@ -68,3 +68,9 @@ def test_a_bursting_source_is_not_said_to_be_inhibited_without_a_warning(rng):
     with pytest.warns(UserWarning, match="lag 1 in b → a may be no inhibition"):
         test = gb.fit(raster, memory=1).coupling_test()
     assert test["z"].sel(post="a", pre="b", lag=1) < -3
+
+
+def test_a_prior_that_pulls_the_fields_is_named(rng):
+    raster = gb.as_raster(rng.random((5000, 3)) < 0.05, ("time", "neuron"))
+    with pytest.warns(UserWarning, match="prior_sd=0.1 pulls the fields"):
+        assert gb.fit(raster, prior_sd=0.1).coupling_test()["significant"].any()

@@ -47,7 +47,7 @@ def test_the_defaults_find_the_planted_couplings_of_the_simulated_cortex():
     found = set(bench.table[["post", "pre", "lag"]].itertuples(index=False, name=None))
     assert found == {*truth[truth != 0].index, (7, 30, 0)}
     assert re.match(
-        "7 of 465 pairs .* 3 shared modes. A sorting fault may explain 1", headline(bench)
+        "7 of 465 pairs .* 3 shared modes.* A sorting fault may explain 1", headline(bench)
     )
     table = bench._view._showing.table
     assert [row["fault"] for row in rows(table)] == ["duplicate"] + [""] * 6
@@ -82,7 +82,9 @@ def test_each_remedy_removes_its_finding():
     press(bench, "mend")
     assert "found nothing" in headline(bench)
     assert bench.raster["neuron"].values.tolist() == list("abcd")
-    assert bench.raster["time"][-1] == pytest.approx(250, abs=0.2)
+    assert bench.raster.sizes["time"] == pytest.approx(280 / 0.02, abs=10)
+    exec(bench.code, names := {"spikes": bench._view.selection.recording.data})
+    assert names["raster"].equals(bench.raster)
     units.press(2, [0, 1, 2])  # a shift-click
     assert bench.raster["neuron"].values.tolist() == ["d"]
     press(bench, "reset")
@@ -196,3 +198,47 @@ def test_the_figure_is_the_screens_at_a_columns_width_and_the_report_is_only_tex
     assert re.findall("<h2>(.*?)</h2>", page) == sections
     for words in (headline(bench), f"gibbsnb {gb.__version__}", "Benjamini Y", "gb.pair_table"):
         assert words in page
+
+
+def test_synchrony_that_wide_bins_hide_is_named_and_then_found():
+    rng = np.random.default_rng(3)
+    a, b = poisson(rng, 30, 400), poisson(rng, 30, 400)
+    b = np.sort(np.r_[b, rng.normal(a[::25], 0.001)])
+    bench = gb.widgets.Workbench(gb.SpikeTimes({"a": a, "b": b}, 0, 400))
+    press(bench, "fit", fdr=1e-6)
+    assert bench.table.empty
+    assert "within 2.5 ms of each other" in bench._message.value
+    assert go_to(bench, "Check") == "The check found fine synchrony."
+    apply_remedy(bench, "sharp")
+    press(bench, "fit")
+    assert headline(bench).startswith("1 of 1 pair is coupled")
+    assert "Bins are 5 ms wide" in headline(bench)
+
+
+def test_stimuli_that_count_as_repeats_are_named_and_told_apart():
+    times, onsets, sides = locked()
+    raster = gb.bin_spikes(times, 0.02, 0, 1, onsets, quiet=True)
+    contrasts = np.resize([0.5, 1], len(sides))
+    bench = gb.widgets.Workbench(
+        raster.assign_coords(stim=("trial", sides), contrast=("trial", contrasts))
+    )
+    assert "mixed stimuli. Sorting faults were not looked for" in go_to(bench, "Check")
+    assert "mixed stimuli" not in apply_remedy(bench, "pooled")
+    assert bench.raster["condition"][1] == f"{sides[1]}, 1.0"
+    exec(bench.code, names := {"raster": bench._view.selection.recording.data})
+    assert names["raster"].equals(bench.raster)
+
+
+def test_a_family_of_codes_gives_the_conditions():
+    times, onsets, sides = locked()
+    codes = {700: onsets, 701: onsets[sides == "left"] + 0.1, 702: onsets[sides == "right"] + 0.1}
+    codes = {code + 10 * (code > 700): own for code, own in codes.items()}
+    bench = gb.widgets.Workbench(spikes := gb.SpikeTimes(times | codes))
+    press(bench, neurons=(0, 1), trials=("code", 700), span=(25, 100))
+    bench.controls["conditions"].label = "the codes 711 to 712"
+    assert (bench.raster["condition"] == np.where(sides == "left", 711, 712)[20:]).all()
+    exec(bench.code, names := {"spikes": spikes})
+    assert names["raster"].equals(bench.raster)
+    press(bench, "reset", onset=-0.5, period=0.3)
+    press(bench, trials=("code", 700))
+    assert bench.raster["time"].values[[0, -1]] == pytest.approx([0, 1.98])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import gibbsnb as gb
+from gibbsnb.fitting.driven.couplings import CouplingFit
 from gibbsnb.widgets.fits.panels import DrivenPanels
 from gibbsnb.widgets.workbench import opening, selection
 from tests.widgets.workbench.hands import click_in_the_page, go_to, headline, press
@@ -120,3 +121,29 @@ def test_a_program_that_asks_for_a_slow_model_gets_the_units_that_it_chose_or_a_
     press(bench, constraints="pairwise")
     press(bench, neurons=tuple(range(10)), constraints="full")
     assert bench.raster.sizes["neuron"] == 10
+
+
+def test_a_cancelled_fit_does_not_take_the_place_of_a_good_one_for_good(monkeypatch):
+    bench = gb.widgets.Workbench("a.csv")
+    press(bench, "fit")
+    good, (reached, go_on) = bench.fit, hold(monkeypatch, CouplingFit, "descend")
+    bench.controls["drive"].value = "Slow"
+    bench.controls["fit"].click()
+    assert reached.wait(60)
+    bench.controls["cancel"].click()
+    go_on.set()
+    assert headline(bench).startswith("The fit was stopped")
+    assert "keeps 1 unsaved fit" in bench._message.value
+    bench.controls["earlier"].index = 1
+    assert bench.fit is good
+
+
+def test_a_mistyped_path_loses_no_choice_and_a_saved_fit_no_data(explorer_errors):
+    bench = gb.widgets.Workbench("a.csv")
+    press(bench, neurons=("a0", "a2"), bin_width=0.04)
+    press(bench, "open", path="a.cvs")
+    press(bench, "open", "fit", "save", path="a.csv")
+    assert (bench.fit.model.neurons, bench.raster.bin_width) == (("a0", "a2"), 0.04)
+    again = gb.widgets.Workbench("fit.nc")
+    assert "is the recording" in str(press(again, "fit", "save", "replace", span=(0, 50)))
+    explorer_errors.clear()
