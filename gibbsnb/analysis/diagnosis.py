@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from ..drives.drive import Drive, as_drive, design_of
+from ..drives.slow import Slow
 from ..fitting import screening
 from ..fitting.couplings import low_rank
 from ..fitting.couplings.noise import noise_evidence
 from ..fitting.driven.tiles import Tiles
 from ..fitting.driven.uncoupled import fit_uncoupled
-from ..fitting.driven.window import with_window
+from ..fitting.driven.window import longest_window, with_window
 from ..rasters.design import Design
 from ..rasters.findings import sorting, stationarity
 from ..rasters.findings.finding import Finding, named
@@ -136,7 +137,22 @@ def before_a_fit(
         found = screening.artefacts(raster)
     design = None if drive is None else design_of(drive, raster)
     changes, shared = _of_the_rates(raster, design, seed)
+    if shared is None and not changes and design is None:
+        shared = _moving_together(raster)
     return found + changes + (shared or [])
+
+
+def _moving_together(raster: xr.DataArray) -> list[Finding]:
+    """Neurons that are too few for shared modes can still show this, as `Slow()` looks for it."""
+    longest = longest_window(Timeline.of(raster), raster.sizes.get("trial", 1))
+    window = with_window(design_of(Slow(), raster), raster, 1).window
+    if window is None or window >= longest / 2:
+        return []
+    advice = (
+        "The neurons' rates rise and fall together, as a shared state or stimulus makes them do. "
+        "That couples most pairs. A drive with gb.drives.Slow() takes the slow part of it."
+    )
+    return [Finding("together", None, None, float(window), advice)]
 
 
 def _of_the_times(spikes: SpikeTimes, raster: xr.DataArray) -> list[Finding]:

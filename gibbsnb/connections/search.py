@@ -199,7 +199,7 @@ def _checked(observed: Observed) -> Observed:
     lost = np.subtract([*map(len, observed.trains)], [*map(len, trains)])
     if lost.any():
         names = [observed.labels[k] for k in np.flatnonzero(lost)]
-        warn(f"{lost.sum():,} spike times are repeated within {named(names)}, and count once.")
+        warn(f"Spike times are repeated within {named(names)}: {lost.sum():,} were left out.")
     return observed._replace(trains=trains)
 
 

@@ -24,6 +24,7 @@ _PAIR = "post", "pre"
 _OF_THE_SEARCH = "fdr", "max_delay", "burst_gap", "neurons", "seed", "progress", "executor"
 _SMOOTHINGS = 1.5, 3, 6, 12  # milliseconds
 _DOTS_FROM = 80  # units, whose cells are too small to see
+_LETTERS_TO_AN_INCH = 18  # of a label, with the margins that it may reach into
 _ACROSS, _MOST_PAIRS = 4, 60
 
 
@@ -72,7 +73,10 @@ def correlogram(
             lines += ax.plot(delays[near], (background + peak)[near], color=style.ORANGE)
         ax.set_title(style.plain(report.verdict(link)), fontsize=10)
     style.legend(ax, lines, ["background", "fitted peak"][: len(lines)], "upper left")
-    ax.set(xlabel=f"delay of {names[0]} after {names[1]} (ms)", ylabel="pairs of spikes")
+    label = f"delay of {names[0]} after {names[1]} (ms)"
+    if len(label) > _LETTERS_TO_AN_INCH * ax.bbox.width / ax.figure.dpi:
+        label = "delay of the second neuron (ms)"
+    ax.set(xlabel=label, ylabel="pairs of spikes")
     ax.set(xlim=edges[[0, -1]], ylim=(0, style.round_up(1.08 * max(1, counts.values.max()))))
     return ax
 

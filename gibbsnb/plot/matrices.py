@@ -1,5 +1,7 @@
 """Matrices as images."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
@@ -10,6 +12,7 @@ from ..support.types import Array
 from . import style
 
 _TICK_PIXELS = 14, 11  # that a label takes along x, where a colour bar takes room too, and y
+_PALE = 0.3  # of its colour, for a coupling that is not significant
 _NUMBER_PIXELS = 36  # that a cell needs to show its value
 
 
@@ -23,7 +26,7 @@ def matrix(
     """Any result with two dims, the first down and the second across.
 
     Colours centre on 0 if `signed`, or by default if a value is negative, and `limit` fixes their
-    greatest size. Small matrices show their numbers. A coordinate `significant` rings its cells.
+    greatest size. Small matrices show their numbers.
     """
     if not isinstance(data, xr.DataArray) or data.ndim != 2:
         raise ValueError(
@@ -36,9 +39,6 @@ def matrix(
         labels, name = style.category_labels(data, dim)
         style.ticks(axis, labels, room=_room(ax)[0] * 3 // 2, rows=_room(ax)[axis is ax.yaxis])
         axis.set_label_text(style.plain(name))
-    if "significant" in data.coords:
-        rows, columns = np.nonzero(data["significant"].variable.set_dims(dict(data.sizes)).values)
-        _ring(ax, columns, rows, data.shape)
     return ax
 
 
@@ -59,8 +59,8 @@ def susceptibility(chi: xr.DataArray, ax: Axes | None = None, *, scaled: bool = 
 def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
     """Couplings over `post, pre, lag`: a square per lag, side by side, on one colour scale.
 
-    A coordinate `significant` rings those that are, and an attribute `bin_width` puts the lags in
-    milliseconds.
+    A coordinate `significant` rings those that are, and makes the others pale. An attribute
+    `bin_width` puts the lags in milliseconds.
     """
     if isinstance(values, xr.DataArray) and "lag" in values.coords and "lag" not in values.dims:
         values = values.expand_dims("lag")
@@ -70,7 +70,10 @@ def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | No
     places, names = coupling_columns(n_lags, n_pre), values["pre"].values.tolist()
     padded = np.full((n_post, places.max() + 1), np.nan)
     padded[:, places] = values.values
-    _image(ax, padded, style.name_of(values), True, limit)
+    pale = np.zeros(padded.shape, bool)
+    if tested := "significant" in values.coords:
+        pale[:, places] = ~values["significant"].transpose(*values.dims).values
+    _image(ax, padded, style.name_of(values), True, limit, pale)
     across, down = _room(ax)
     step = -(-n_pre // max(1, across // n_lags))
     style.ticks(
@@ -88,8 +91,8 @@ def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | No
         if n_lags == 1
         else f"neuron at t − lag (pre), for lags {lags[0].removesuffix(' ms')} to {lags[-1]}"
     )
-    if "significant" in values.coords:
-        post, lag, pre = np.nonzero(values["significant"].transpose(*values.dims).values)
+    if tested:
+        post, lag, pre = np.nonzero(~pale[:, places])
         _ring(ax, places[lag, pre], post, padded.shape)
     ax.set_ylabel("neuron at t (post)")
     return ax
@@ -106,7 +109,7 @@ def _ring(ax: Axes, columns: Array, rows: Array, shape: tuple[int, ...]) -> None
     corners = np.array([(-1, -1), (-1, 1), (1, 1), (1, -1)]) / 2
     cells = np.c_[columns, rows][:, None] + corners
     points = 72 * np.divide(ax.bbox.size, ax.figure.dpi) / shape[::-1]
-    width = float(np.clip(points.min() / 6, 0.35, 1.3))
+    width = float(np.clip(points.min() / 6, 0.2, 1.3))
     rings = PolyCollection(list(cells), facecolors="none", edgecolors="black", linewidths=width)
     ax.add_collection(rings, autolim=False)
 
@@ -125,11 +128,15 @@ def _room(ax: Axes) -> tuple[int, int]:
     return across, down
 
 
-def _image(ax: Axes, values: Array, label: str, signed: bool, limit: float | None) -> None:
+def _image(
+    ax: Axes, values: Array, label: str, signed: bool, limit: float | None, pale: Any = False
+) -> None:
     top = limit or style.round_up(np.abs(values[np.isfinite(values)]).max(initial=0.0))
     name, low = ("RdBu_r", -top) if signed else ("Blues", 0.0)
     share = np.clip((values - low) / (top - low), 0, 1)
     colours = colormaps[name].with_extremes(bad="0.8")(share)
+    pale = np.broadcast_to(pale, values.shape)
+    colours[pale] = 1 - _PALE * (1 - colours[pale])
     n_rows, n_columns = values.shape
     if values.size <= 10_000:  # a mesh draws faster than an image is resampled
         edges = np.arange(n_columns + 1) - 0.5, np.arange(n_rows + 1) - 0.5
@@ -140,7 +147,7 @@ def _image(ax: Axes, values: Array, label: str, signed: bool, limit: float | Non
     style.colourbar(ax, name, low, top, label, capped=limit is not None)
     if max(values.shape) <= 5 and 100 * ax.bbox.width / ax.figure.dpi > _NUMBER_PIXELS * n_columns:
         shown = ~np.isnan(values)
-        dark = np.abs(values[shown]) > 0.55 * top
+        dark = (np.abs(values[shown]) > 0.55 * top) & ~pale[shown]
         words = [f"{value:.2f}" if abs(value) < 10 else f"{value:.3g}" for value in values[shown]]
         style.stamp(
             ax, np.argwhere(shown)[:, ::-1], words, np.where(dark, "white", "black").tolist()

@@ -36,6 +36,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 BLUE, ORANGE = COLOURS[:2]
 GREY = "#777777"
 LEAST_SHOWN = 1e-30  # on the log axes of a scatter plot
+_LOW = 0.85  # inches, under which axes have room for only a few labels
 _BLOCK_DIMS = ("source", "target", "history", "pattern", "block")
 
 
@@ -141,6 +142,8 @@ def ticks(
         isinstance(axis, XAxis) and longest >= upright_from and len(words) * (longest + 1) > room
     )
     most = rows if upright or not isinstance(axis, XAxis) else max(2, room // (longest + 1))
+    if not isinstance(axis, XAxis) and axis.axes.bbox.height < _LOW * axis.axes.figure.dpi:
+        most = min(most, 4)
     step = -(-len(words) // most)
     where = np.arange(len(words)) if positions is None else np.asarray(positions)
     axis.set_major_locator(FixedLocator(where[::step].tolist()))

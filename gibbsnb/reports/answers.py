@@ -71,6 +71,12 @@ class Answer(ABC):
     def drawings(self, part: Part, pair: Pair) -> dict[str, Drawing]:
         """By the names of their panels."""
 
+    @property
+    def headline(self) -> str:
+        """The answer, which is not to be taken alone if it came with warnings."""
+        count = len(set(self.notes))
+        return self.sentence + f" Read the warning{'s' * (count > 1)} below." * bool(count)
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """What the code calls `table`."""
@@ -124,7 +130,8 @@ class Tested(Answer):
         soon = table.get("lag_ms", table["lag"]) <= _DEAD_TIME
         dips = soon & (table["coupling"] < 0) if "coupling" in table else soon
         kinds = (self._data.faults.get(frozenset(pair), "") for pair in self.pairs)
-        return [kind * (dip or kind != "shadow") for kind, dip in zip(kinds, dips, strict=True)]
+        pairs = zip(kinds, dips, strict=True)
+        return ["dead time" * dip if kind == "shadow" else kind for kind, dip in pairs]
 
     def drawings(self, part: Part, pair: Pair) -> dict[str, Drawing]:
         title, by_lag = f"{self._quantity.capitalize()}s", self._matrix.by_lag(pair)
@@ -148,6 +155,7 @@ class Couplings(Tested):
         found = {*map(frozenset, self.pairs)}
         missed = [own.advice for own in data.sharp if frozenset(own[1:3]) not in found]
         self.notes = [*missed, *notes]
+        self.sentence += " Narrower bins may show more." * bool(missed)
         self.code = [
             f"test = fit.coupling_test(fdr={fdr!r}, shared={shared!r})",
             "table = gb.pair_table(test)",
@@ -159,7 +167,7 @@ class Couplings(Tested):
         given = f"the drive {self._drive} and the other cells" if self._drive else "the other cells"
         words = (
             f"A coupling is what two cells still share, given {given}. It need not be a synapse. "
-            "Red is positive, and blue negative."
+            "Red is positive, and blue negative. The diagonal is each cell's own past."
         )
         few = " These neurons are too few to show shared modes, so what they share is left in."
         return words + few * self._too_few
@@ -298,7 +306,9 @@ class Connections(Answer):
         counts, link = self._counts(pair)
         return {
             "couplings": drawing("Connections", plot.matrix, self._matrix, signed=True),
-            "pair": drawing(report.verdict(link), plot.correlogram, counts, link=link),
+            "pair": drawing(
+                report.verdict(link).partition(";")[0], plot.correlogram, counts, link=link
+            ),
         }
 
 

@@ -25,7 +25,7 @@ from ..support.types import Array
 from .matrix import Pair
 
 _LAGS, _PARTS, _FINEST = 4, 10, 0.001  # bins to each side; parts of a bin; and in seconds
-_RASTER_LAGS = 8
+_RASTER_LAGS, _SHORT_TITLE = 8, 17  # bins; and letters
 
 
 class Binned:
@@ -61,7 +61,8 @@ class Binned:
 
     def _correlogram(self, pair: Pair) -> Drawing:
         """From the spike times if there are such, since they show what a bin hides."""
-        title, neurons = f"Correlogram of {pair[0]}, then {pair[1]}", list(dict.fromkeys(pair))
+        title, neurons = f"{pair[0]}, then {pair[1]}", list(dict.fromkeys(pair))
+        title = f"Correlogram of {title}" if len(title) < _SHORT_TITLE else title
         width = self.raster.attrs.get("bin_width")
         with collecting():  # the fit has said it all
             if self.spikes is None or width is None:

@@ -67,7 +67,7 @@ class Report(NamedTuple):
     def html(self) -> bytes:
         """The whole file."""
         answers = [section.answer for section in self.sections]
-        summary = [answer.sentence for answer in answers]
+        summary = [answer.headline for answer in answers]
         if self.fit is not None and not self.fit._testable:
             summary.insert(0, self.fit._answer())
         elif self.fit is not None and not self.fit.couplings_converged:

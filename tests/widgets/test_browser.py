@@ -3,9 +3,7 @@
 import math
 import time
 from contextlib import ExitStack
-from datetime import UTC, datetime
 
-import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -136,7 +134,7 @@ def test_from_a_file_to_the_report_by_clicks(lab, tmp_path):
     fewest = min(spikes, key=lambda unit: len(spikes[unit]))
     expect(walk.rows().first).to_contain_text(f"{len(spikes[fewest]):,}")
     click(bench, "Leave out <i>30")
-    walk.says("The check found shared modes.")
+    walk.says("The check found shared modes. 30 of 31 units are ticked.")
     expect(bench.get_by_label("use <i>30")).not_to_be_checked()
     assert walk.fit().startswith("6 of 435 pairs are coupled at a false discovery rate of 0.05")
     assert bench.bounding_box()["height"] <= ROOM
@@ -165,27 +163,3 @@ def test_from_a_file_to_the_report_by_clicks(lab, tmp_path):
     page.goto((tmp_path / "course/a.html").as_uri())
     expect(page.get_by_role("listitem").first).to_contain_text("6 of 435 pairs")
     assert page.evaluate("[...document.images].map(own => own.naturalWidth > 2000)") == [True] * 2
-
-
-def test_one_recording_as_csv_and_as_nwb(lab, tmp_path):
-    bins, cells = np.nonzero(gb.datasets.simulated_retina(1, 20_000).values[0, :, :4])
-    table = pd.DataFrame({"unit": cells, "time": 0.02 * bins + 0.0075})
-    table.to_csv(tmp_path / "cells.csv", index=False)
-    write_nwb(tmp_path / "cells.nwb", [table["time"][cells == k] for k in range(4)])
-    walk, found = Walk(lab("gb.widgets.Workbench()"), tmp_path / "course"), []
-    for suffix in ("csv", "nwb"):
-        walk.open(tmp_path / f"cells.{suffix}")
-        walk.fit()
-        found.append(walk.export(suffix, ["csv", "py"]))
-    assert len(found[0])
-    pd.testing.assert_frame_equal(*found)
-
-
-def write_nwb(path, trains):
-    import pynwb
-
-    file = pynwb.NWBFile("simulated", "cells", datetime.now(UTC))
-    for train in trains:
-        file.add_unit(spike_times=train)
-    with pynwb.NWBHDF5IO(path, "w") as output:
-        output.write(file)

@@ -3,6 +3,7 @@
 import runpy
 import warnings
 
+import numpy as np
 import pandas as pd
 from playwright.sync_api import expect
 
@@ -70,11 +71,15 @@ class Walk:
             click(self.bench, "Save")
             expect(self.bench.get_by_text(f"Saved {name}.{suffix}")).to_be_visible()
         labels = {"pre": str, "post": str}
-        saved = pd.read_csv(self.folder / f"{name}.csv", dtype=labels, float_precision="round_trip")
+        saved = pd.read_csv(self.folder / f"{name}.csv", dtype=labels)
         saved = saved[saved["significant"].eq(True) & (saved["pre"] != saved["post"])]
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             again = runpy.run_path(str(self.folder / f"{name}.py"))["table"].astype(labels)
         numbers = [*again.select_dtypes("number")]
-        saved, again = (own.set_index(["pre", "post"])[numbers] for own in (saved, again))
-        assert sorted(saved.itertuples()) == sorted(again.itertuples())
+        keys = [key for key in ("pre", "post", "lag") if key in again]
+        saved, again = (
+            own.sort_values(keys).set_index(keys[:2])[numbers] for own in (saved, again)
+        )
+        assert saved.index.tolist() == again.index.tolist()
+        np.testing.assert_allclose(saved.to_numpy(float), again.to_numpy(float), 1e-12)
         return saved

@@ -25,6 +25,7 @@ class Pointing:
             "pre": menu("first neuron", []),
             "post": menu("second neuron", []),
         }
+        self.controls["threshold"].tooltip = "Hide the couplings under so many standard errors"
         self._shape = 0, 0
 
     def offer(self, neurons: Sequence[Label], memory: int, bin_width: float | None = None) -> None:

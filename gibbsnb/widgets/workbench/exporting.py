@@ -55,6 +55,9 @@ class Exporting:
         self._stem = (
             f"{Path(recording.path).stem}-results" if recording and recording.path else _STEM
         )
+        name = self.controls["output"].value
+        if self._stems[1] != _STEM and Path(name).stem == self._stems[1]:
+            self.controls["output"].value = self._stem + Path(name).suffix
         self.forget()
 
     def forget(self) -> None:

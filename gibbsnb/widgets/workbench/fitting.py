@@ -22,7 +22,7 @@ _NAMES = "Repeated", "Slow"
 _DRIVES = {SUGGESTED: SUGGESTED, "none": ""} | {k: k for k in (*_NAMES, " + ".join(_NAMES))}
 _DRIVEN = "independent", "ising", "pairwise"  # the families that a drive takes
 _QUICK_BITS = 20  # N(D+1), up to which a stationary fit is exact and takes seconds
-_NEEDS_SLOW = {"drift", "absent", "silence"}
+_NEEDS_SLOW = {"together", "drift", "absent", "silence"}
 
 
 class FitArguments(NamedTuple):
@@ -146,6 +146,10 @@ class Fitting:
             controls["constraints"].value = "pairwise"
         if (drive := controls["drive"].value) != SUGGESTED:
             controls["drive"].value = " + ".join(k for k in _NAMES if k == name or k in drive)
+
+    def forget_the_drive(self) -> None:
+        """It suited the last recording."""
+        self.controls["drive"].value, self.controls["slow"].value = SUGGESTED, 0
 
     def follow(self, raster: xr.DataArray) -> None:
         """Offer the window only where it is used, in the raster's own unit."""

@@ -21,7 +21,9 @@ _NOUNS = {"absent": "absent unit", "shadow": "dead time", "split": "split neuron
 _PHRASES = {
     "locked": "locking to the trials",
     "drift": "drift",
+    "silence": "silence",
     "shared": "shared modes",
+    "together": "rates that move together",
     "sharp": "fine synchrony",
     "pooled": "mixed stimuli",
 }
@@ -76,7 +78,7 @@ class Remedies:
 
     def _remedy(self, found: Finding) -> Remedy:
         units, checking = self._checking.units, self._checking
-        if found.kind in ("locked", "drift"):
+        if found.kind in ("locked", "drift", "together"):
             name = "Repeated" if found.kind == "locked" else "Slow"
             if self._fitting.has(name):
                 return Remedy(f"✓ {name} is used")

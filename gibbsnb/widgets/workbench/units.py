@@ -12,6 +12,7 @@ import pandas as pd
 from ...rasters.findings.finding import Finding
 from ...spikes.times import SpikeTimes
 from ...spikes.units import TOO_MANY_SHORT
+from ...support.messages import listing
 from ...support.types import Label
 from ..frame.table import Table
 from .opening import Recording
@@ -83,6 +84,17 @@ class Units:
         """Keep the others that are chosen."""
         self.choose({*self.control.value} - {name})
 
+    def count(self) -> str:
+        """A sentence to follow another, if some units are not ticked."""
+        chosen, every = len(self.control.value), len(self._names)
+        return f" {chosen:,} of {every:,} units are ticked." * (chosen < every)
+
+    def left_out(self, chosen: Sequence[Label]) -> str:
+        """A line that names the others, each with any fault that the check found."""
+        known, kept = self._mixed | self._faults, set(chosen)
+        names = [f"{k} ({known[k]})" if k in known else k for k in self._names if k not in kept]
+        return f"left out of the analysis: {listing(names, 500)}" * bool(names)
+
     def why(self) -> str:
         """Which units were left out by default, if the choice is still that one."""
         left = len(self._names) - len(self._suggested)
@@ -90,7 +102,7 @@ class Units:
             return ""
         if len(self._suggested) == _MOST:
             return f"The {_MOST} most active units are ticked."
-        return f"Units with too few spikes to show a coupling are not ticked: {left:,} of them."
+        return f"Those with under {_FEWEST_SPIKES} spikes, such as event codes, are not ticked."
 
     def show(self, findings: Sequence[Finding] | None) -> None:
         """A fault stays on show after its unit is left out, since it is the reason."""

@@ -130,6 +130,9 @@ class WorkbenchView(View):
 
     def _open(self, prepare: Callable[[], Callable[[], Recording] | None]) -> None:
         if (read := prepare()) is not None:
+            controls = self._opening.controls.values()
+            if self.fitted and any(getattr(control, "in_person", False) for control in controls):
+                self._fitting.forget_the_drive()  # a program may have set it for many files
             self._jobs.abandon()
             self._jobs.ask(Job(_READING, read, lambda outcome, _: self._opened(outcome)))
 
@@ -299,7 +302,8 @@ class WorkbenchView(View):
         set_shown(self._checking.units.table, checking)
         set_shown(self._showing.table, self.answer is not None)
         set_shown(self.beside, self.sheet.share < 1)
-        self.heading.value = html_text(self._headline())
+        stale = self._fit_on_show is not None and not self._current()
+        self.heading.value = html_text("Out of date: " * stale + self._headline())
 
     def _choose_sheet(self, selection: Selection) -> None:
         if self._shows_the_model:
@@ -362,7 +366,10 @@ class WorkbenchView(View):
         if fitted and fitted.selection.key != selection.key and not self._exporting.wants_the_fit:
             fitted = None  # the connections are of other units or another time
         known = self._showing.known(selection, fitted)
-        return Work(selection, fitted, self.answer, known, self.on_show(), self._shows_the_model)
+        left = self._checking.units.left_out(selection.choice.neurons)
+        return Work(
+            selection, fitted, self.answer, known, self.on_show(), self._shows_the_model, left
+        )
 
     def _headline(self) -> str:
         step, selection = self._tabs.selected_index, self.selection
@@ -374,13 +381,14 @@ class WorkbenchView(View):
             )
         if self.answer is not None:
             unsure = (shown := self._fit_on_show) and not shown.fit.couplings_converged
-            return "The fit has NOT converged. " * bool(unsure) + self.answer.sentence
+            return "The fit has NOT converged. " * bool(unsure) + self.answer.headline
         if (shown := self._fit_on_show) and not shown.fit._testable:
             return shown.fit._answer()
         if step == _OPEN or not selection.ready or self._shows_a_result:
             return wording.opened(selection.recording) if step == _OPEN else ""
         if step == _CHECK:
-            return wording.checked(selection, self._findings, self.worker.busy)
+            found = wording.checked(selection, self._findings, self.worker.busy)
+            return found + self._checking.units.count()
         return "Fitting." if self._jobs.asked else wording.next_step(step == _FIT)
 
     def outdated(self) -> str:
@@ -406,6 +414,7 @@ class WorkbenchView(View):
             parts.append(self.answer.legend)
         elif selection.ready and not self._shows_a_result:
             parts += [wording.chosen(selection), self._checking.units.why()]
+            parts.append(wording.many_duplicates(self._findings))
             parts.append(wording.drive(self._fitting.settings(), selection, self._findings))
         if (shown := self._fit_on_show) and shown.cancelled:
             parts.append(self._opening.kept())

@@ -13,6 +13,7 @@ from .remedies import summary
 from .selection import Selection
 
 UNREAD = "No recording has been read. Open one, or answer the reader's question, under Open."
+_MANY_DUPLICATES = 10
 _NOTABLE = 0.02  # a share of the spikes
 _DRIVES = {
     "": "none",
@@ -65,6 +66,14 @@ def chosen(selection: Selection) -> str:
     return f"You have chosen {extent(raster)}{cut}.{merged}"
 
 
+def many_duplicates(findings: Sequence[Finding] | None) -> str:
+    """Another cause to think of, before so many units are left out."""
+    return (
+        "So many duplicates can also be cells that a ripple or a sharp response locks together. "
+        "Real duplicates lie on neighbouring channels."
+    ) * (sum(found.kind == "duplicate" for found in findings or ()) >= _MANY_DUPLICATES)
+
+
 def drive(asked: FitArguments, selection: Selection, findings: Sequence[Finding] | None) -> str:
     """Which drive the findings call for."""
     if findings is None:
@@ -86,7 +95,8 @@ def title(fitted: Fitted) -> str:
 def details(fitted: Fitted) -> str:
     """What was fitted, and how the method did."""
     fit = fitted.fit
+    assert fit._raster is not None
     return (
-        f"The fit is to {extent(fitted.selection.raster)}, with the drive "
+        f"The fit is to {extent(fit._raster)}, with the drive "
         f"{fit.settings.get('drive', 'none')}. {fit._title()}. {fit.message}"
     )

@@ -27,6 +27,7 @@ class Work(NamedTuple):
     answers: Sequence[Answer] = ()
     drawings: Sequence[Drawing] = ()
     shows_the_model: bool = False  # and so its drawings are not the answer's
+    left_out: str = ""  # the units that were not chosen, with their faults
 
     @property
     def repeatable(self) -> bool:
@@ -95,7 +96,7 @@ class Work(NamedTuple):
         findings = selection.findings
         return Report(
             recording.name,
-            f"{recording.path}\n{recording.report()}".strip(),
+            f"{recording.path}\n{recording.report()}\n{self.left_out}".strip(),
             selection.raster,
             findings,
             fitted.fit if fitted else None,

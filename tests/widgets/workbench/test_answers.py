@@ -9,7 +9,14 @@ import pandas as pd
 import pytest
 
 import gibbsnb as gb
-from tests.widgets.workbench.hands import apply_remedy, go_to, headline, press, rows
+from tests.widgets.workbench.hands import (
+    apply_remedy,
+    click_in_the_page,
+    go_to,
+    headline,
+    press,
+    rows,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
@@ -73,10 +80,10 @@ def test_each_remedy_removes_its_finding():
     bench = gb.widgets.Workbench(
         gb.SpikeTimes({name: own[(own < 250) | (own > 270)] for name, own in times.items()})
     )
-    assert go_to(bench, "Check").startswith("The check found 1 duplicate, 1 silence, 1 absent unit")
+    assert go_to(bench, "Check").startswith("The check found 1 duplicate, silence, 1 absent unit")
     units = bench._view._checking.units.table
     assert [row["spikes"] for row in rows(units)][-1] == len(times["lost"])
-    assert apply_remedy(bench, "duplicate").startswith("The check found 1 silence")
+    assert apply_remedy(bench, "duplicate").startswith("The check found silence")
     assert rows(units)[4]["fault"] == "duplicate of a"
     assert units.marked == [0, 1, 2, 3, 5]
     press(bench, "mend")
@@ -88,7 +95,7 @@ def test_each_remedy_removes_its_finding():
     units.press(2, [0, 1, 2])  # a shift-click
     assert bench.raster["neuron"].values.tolist() == ["d"]
     press(bench, "reset")
-    assert "1 duplicate, 1 silence" in headline(bench)
+    assert "1 duplicate, silence" in headline(bench)
 
 
 @pytest.mark.parametrize("kind", ["events", "column", "code"])
@@ -207,6 +214,7 @@ def test_synchrony_that_wide_bins_hide_is_named_and_then_found():
     bench = gb.widgets.Workbench(gb.SpikeTimes({"a": a, "b": b}, 0, 400))
     press(bench, "fit", fdr=1e-6)
     assert bench.table.empty
+    assert headline(bench).endswith("Narrower bins may show more. Read the warning below.")
     assert "within 2.5 ms of each other" in bench._message.value
     assert go_to(bench, "Check") == "The check found fine synchrony."
     apply_remedy(bench, "sharp")
@@ -242,3 +250,22 @@ def test_a_family_of_codes_gives_the_conditions():
     press(bench, "reset", onset=-0.5, period=0.3)
     press(bench, trials=("code", 700))
     assert bench.raster["time"].values[[0, -1]] == pytest.approx([0, 1.98])
+
+
+def test_three_cells_that_share_up_states_get_a_drive_and_a_new_file_starts_afresh():
+    rng = np.random.default_rng(4)
+    up = rng.random(400) < 0.5
+    trains = [own[up[own.astype(int)]] for own in (poisson(rng, 20, 400) for _ in range(3))]
+    rows = [(k, time) for k, own in enumerate(trains) for time in np.r_[own, poisson(rng, 4, 400)]]
+    for name in "ab":
+        pd.DataFrame(rows, columns=["unit", "time"]).to_csv(f"{name}.csv", index=False)
+    bench = gb.widgets.Workbench("a.csv")
+    assert go_to(bench, "Check") == "The check found rates that move together."
+    press(bench, "fit")
+    assert bench.fit.settings["drive"].startswith("Slow")
+    press(bench, drive="", kind=".html")
+    assert headline(bench).startswith("Out of date: ")
+    bench.controls["path"].value = "b.csv"
+    click_in_the_page(bench, "open")
+    assert bench.error is None
+    assert [bench.controls[k].value for k in ("drive", "output")] == ["suggested", "b-results.html"]

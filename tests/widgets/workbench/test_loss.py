@@ -87,6 +87,7 @@ def test_a_driven_fit_reopens_before_its_model_has_predicted(monkeypatch):
     raster = gb.datasets.driven_quartet(n_trials=30)
     gb.save(gb.fit(raster, memory=1, drive=gb.drives.Repeated(), seed=0), "driven.nc")
     reached, go_on = hold(monkeypatch, DrivenPanels, "predict")
+    monkeypatch.setattr(selection, "_QUICK_SITES", 0)  # so that even the binning is a job
     bench = gb.widgets.Workbench("driven.nc")
     assert headline(bench).startswith("1 of 6 pairs is coupled")
     assert not reached.is_set()
@@ -105,7 +106,7 @@ def test_a_check_that_is_overtaken_or_cancelled_never_shows_its_findings(monkeyp
     assert reached.wait(60)
     bench.controls["neurons"].value = 7, 1
     bench.controls["cancel"].click()
-    assert headline(bench) == "The data are not checked."
+    assert headline(bench) == "The data are not checked. 2 of 3 units are ticked."
     go_on.set()
     go_to(bench, "Fit")
     assert "duplicate" not in go_to(bench, "Check")
@@ -147,3 +148,17 @@ def test_a_mistyped_path_loses_no_choice_and_a_saved_fit_no_data(explorer_errors
     again = gb.widgets.Workbench("fit.nc")
     assert "is the recording" in str(press(again, "fit", "save", "replace", span=(0, 50)))
     explorer_errors.clear()
+
+
+def test_a_large_recording_is_binned_off_the_kernels_thread_at_every_step(monkeypatch):
+    monkeypatch.setattr(selection, "_QUICK_SITES", 0)
+    bench = gb.widgets.Workbench("a.csv")
+    press(bench, "fit")
+    reached, go_on = hold(monkeypatch, selection.Selection, "_bin")
+    bench.controls["bin_width"].value = 0.04
+    assert reached.wait(60)
+    for step in range(4):
+        bench.controls["step"].selected_index = step
+    go_on.set()
+    assert (bench.raster.bin_width, bench.error) == (0.04, None)
+    assert "changed since" in bench._message.value

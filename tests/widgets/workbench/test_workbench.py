@@ -268,3 +268,26 @@ def test_an_observer_can_read_the_fit_while_it_is_shown(retina):
     assert not waiting.is_alive()
     assert seen[0] is None  # which is read as the fit starts
     assert seen[-1] is bench.fit
+
+
+@pytest.mark.slow
+def test_one_recording_as_csv_and_as_nwb(tmp_path):
+    bins, cells = np.nonzero(gb.datasets.simulated_retina(1, 20_000).values[0, :, :4])
+    table = pd.DataFrame({"unit": cells, "time": 0.02 * bins + 0.0075})
+    table.to_csv(tmp_path / "cells.csv", index=False)
+    write_nwb(tmp_path / "cells.nwb", [table["time"][cells == k] for k in range(4)])
+    benches = [gb.widgets.Workbench(tmp_path / f"cells.{suffix}") for suffix in ("csv", "nwb")]
+    for bench in benches:
+        press(bench, "fit")
+    assert len(benches[0].table)
+    pd.testing.assert_frame_equal(*(bench.table for bench in benches))
+
+
+def write_nwb(path, trains):
+    import pynwb
+
+    file = pynwb.NWBFile("simulated", "cells", datetime.now(UTC))
+    for train in trains:
+        file.add_unit(spike_times=train)
+    with pynwb.NWBHDF5IO(path, "w") as output:
+        output.write(file)
