@@ -14,6 +14,7 @@ from . import style
 _TICK_PIXELS = 14, 11  # that a label takes along x, where a colour bar takes room too, and y
 _PALE = 0.3  # of its colour, for a coupling that is not significant
 _NUMBER_PIXELS = 36  # that a cell needs to show its value
+_SHORT = 8  # characters, with a space; longer names stand upright even where they are few
 
 
 def matrix(
@@ -80,7 +81,7 @@ def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | No
         ax.xaxis,
         names[::step] * n_lags,
         places[:, ::step].ravel(),
-        room=across * 2,
+        room=min(across * 2, _SHORT * n_lags * n_pre),
         rows=max(across, n_lags),
         upright_from=2,
     )

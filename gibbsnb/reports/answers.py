@@ -36,6 +36,11 @@ HINTS = {
 }
 _DEAD_TIME = 2  # milliseconds, at the most
 _PRINT = "print(table)"
+_UNGUARDED = (
+    "These neurons are too few to show shared modes, and the model has no drive. So a stimulus, or "
+    "anything else that moves them together, counts as a coupling here. If a stimulus was "
+    "repeated, cut the recording into trials and fit it with the drive Repeated."
+)
 
 
 class Answer(ABC):
@@ -154,7 +159,8 @@ class Couplings(Tested):
             super().__init__(fit._test(fdr, shared, data.faults), data)
         found = {*map(frozenset, self.pairs)}
         missed = [own.advice for own in data.sharp if frozenset(own[1:3]) not in found]
-        self.notes = [*missed, *notes]
+        unguarded = self._too_few and not self._drive and bool(found)
+        self.notes = [*missed, *notes, *[_UNGUARDED] * unguarded]
         self.sentence += " Narrower bins may show more." * bool(missed)
         self.code = [
             f"test = fit.coupling_test(fdr={fdr!r}, shared={shared!r})",

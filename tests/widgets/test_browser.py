@@ -146,7 +146,7 @@ def test_from_a_file_to_the_report_by_clicks(lab, tmp_path):
     truth = gb.datasets.simulated_cortex_couplings().to_series()
     planted = {(f"u{pre}", f"u{post}") for post, pre, _ in truth[truth != 0].index}
     assert set(walk.export("a").index) == planted
-    assert not bench.locator("i:not(.fa)").count()
+    assert not bench.locator("i:not(:empty)").count()
     click(bench, "Save")
     expect(bench.get_by_text("a.py exists already")).to_be_visible()
     click(bench, "Replace it")

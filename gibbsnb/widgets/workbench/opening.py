@@ -85,7 +85,7 @@ class Opening:
                 "time unit", {"as in the file": "", "s": "s", "ms": "ms", "µs": "us"}
             ),
             "sampling_rate": w.FloatText(description="or rate (Hz)", **look()),
-            "dims": w.Text(placeholder="trial, neuron, time", description="axes", **look()),
+            "dims": w.Text(placeholder="neuron, time", description="axes", **look()),
             "answer": Menu(description="your answer", **look(4)),
             "earlier": Menu(description="unsaved fits", **look(4)),
         }

@@ -269,3 +269,13 @@ def test_three_cells_that_share_up_states_get_a_drive_and_a_new_file_starts_afre
     click_in_the_page(bench, "open")
     assert bench.error is None
     assert [bench.controls[k].value for k in ("drive", "output")] == ["suggested", "b-results.html"]
+
+
+def test_two_cells_that_follow_a_stimulus_get_a_warning_if_they_have_no_drive():
+    times, onsets, _ = locked()
+    bench = gb.widgets.Workbench(gb.SpikeTimes(times, events={"cue": onsets}))
+    press(bench, "fit", drive="")
+    assert headline(bench).startswith("1 of 1 pair is coupled")
+    assert headline(bench).endswith("below.")
+    assert press(bench, "save", output="a.html") is None
+    assert "anything else that moves them together" in Path("a.html").read_text(encoding="utf-8")
