@@ -248,7 +248,8 @@ class Modes(Answer):
 
     @property
     def shown(self) -> pd.DataFrame:
-        return self.table if self.result.attrs["rank"] else self.table[:0]
+        table = self.table.rename_axis(columns=None)
+        return table if self.result.attrs["rank"] else table[:0]
 
     @cached_property
     def pairs(self) -> list[Pair]:
