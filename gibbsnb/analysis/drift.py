@@ -9,7 +9,32 @@ from ..support.labelled import labelled
 
 
 def rate_drift(raster: xr.DataArray, n_stretches: int = 20) -> xr.DataArray:
-    """Each neuron's rate in successive stretches, over `neuron` and `time`, or `trial` if any."""
+    """Each neuron's firing rate in successive stretches of a recording.
+
+    Parameters
+    ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
+    n_stretches
+        The number of stretches, which are of nearly equal length. Each holds at least one bin, or
+        one trial if there are several.
+
+    Returns
+    -------
+    xarray.DataArray
+        Rates in spikes per bin, over `neuron` and `time`, or over `neuron` and `trial` if the
+        raster has several trials. Each stretch is labelled by its middle.
+
+    See Also
+    --------
+    diagnose, gibbsnb.drives.Slow
+
+    Examples
+    --------
+    >>> raster = gb.as_raster([[1], [1], [1], [0]], ("time", "neuron"))
+    >>> gb.rate_drift(raster, n_stretches=2).values.tolist()
+    [[1.0, 0.5]]
+    """
     raster = as_raster(raster)
     dim = "trial" if raster.sizes.get("trial", 1) > 1 else "time"
     rows = raster.values.reshape(raster.sizes[dim], -1, raster.sizes["neuron"])

@@ -64,7 +64,7 @@ def correlograms(
 
     See Also
     --------
-    connections, plot.correlogram
+    connections, gibbsnb.plot.correlogram
 
     Examples
     --------

@@ -129,7 +129,7 @@ def connections(
 
     See Also
     --------
-    correlograms, diagnose, Fit.coupling_test, plot.connections
+    correlograms, diagnose, Fit.coupling_test, gibbsnb.plot.connections
 
     Examples
     --------

@@ -9,7 +9,18 @@ import numpy as np
 
 
 def check(exercise: str, answer: Any) -> None:
-    """Print whether `answer` is right for the exercise of this name, and a hint if it is not.
+    """Print whether an answer to an exercise is right, and a hint if it is not.
+
+    Parameters
+    ----------
+    exercise
+        The name that the exercise's cell came with.
+    answer
+        A number, or as many numbers as the exercise asks for. ``...`` counts as not yet answered.
+
+    See Also
+    --------
+    gibbsnb.datasets, gibbsnb.widgets
 
     Examples
     --------

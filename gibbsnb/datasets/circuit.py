@@ -25,10 +25,26 @@ _SYNAPSES = (  # pre, post, weight and delay in bins; cell 12 is not recorded
 
 
 def simulated_circuit(duration: float = 600.0, seed: Seed = 0) -> SpikeTimes:
-    """Twelve simulated cells with eight synapses, recorded for `duration` seconds.
+    """Simulated spike times of twelve cells with eight synapses.
 
     They are a `GLM` in bins of 1 ms, and all follow one slow input. Cells 10 and 11 also share a
-    presynaptic cell that is not recorded. `simulated_circuit_synapses` has the truth.
+    presynaptic cell that is not recorded.
+
+    Parameters
+    ----------
+    duration
+        The length of the recording, in seconds.
+    seed
+        The seed of the random numbers, or a NumPy generator.
+
+    Returns
+    -------
+    SpikeTimes
+        The times of cells 0 to 11, in seconds.
+
+    See Also
+    --------
+    simulated_circuit_synapses, gibbsnb.connections
 
     Examples
     --------
@@ -53,9 +69,17 @@ def simulated_circuit(duration: float = 600.0, seed: Seed = 0) -> SpikeTimes:
 
 
 def simulated_circuit_synapses() -> xr.DataArray:
-    """The weights among the cells of `simulated_circuit`, over `post` and `pre`.
+    """The true synaptic weights among the cells of `simulated_circuit`.
 
-    The coordinate `delay` has each synapse's latency in seconds, and 0 where there is none.
+    Returns
+    -------
+    xarray.DataArray
+        Weights over `post` and `pre`. The coordinate `delay` has each synapse's latency in seconds,
+        and 0 where there is none.
+
+    See Also
+    --------
+    simulated_circuit
 
     Examples
     --------

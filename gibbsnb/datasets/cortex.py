@@ -17,9 +17,18 @@ _STATE_SECONDS, _GAIN_SECONDS, _THETA_HERTZ = 0.4, 2.0, 8.0
 
 
 def simulated_cortex_couplings() -> xr.DataArray:
-    """The couplings of `simulated_cortex`, over `post, pre, lag`, for bins of 20 ms.
+    """The true couplings of `simulated_cortex`, for bins of 20 ms.
 
     Five cells excite another one bin later, and cell 24 inhibits cell 27.
+
+    Returns
+    -------
+    xarray.DataArray
+        Couplings over `post, pre, lag`, for 30 cells and the lags 0 and 1.
+
+    See Also
+    --------
+    simulated_cortex
 
     Examples
     --------
@@ -65,6 +74,11 @@ def simulated_cortex(
     Returns
     -------
     SpikeTimes
+        The times of cells 0 to 29 in seconds, and of unit 30 if `fault` is set.
+
+    See Also
+    --------
+    simulated_cortex_couplings, gibbsnb.diagnose, Fit.shared_modes
 
     Examples
     --------

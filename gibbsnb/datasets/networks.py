@@ -11,7 +11,25 @@ from ..support import checks
 def chain_network(kind: str = "lif") -> Network:
     """Four neurons, each of which excites the next, while the last inhibits the first.
 
-    `kind` is "lif", "gaussian" for the same under the Gaussian law, or "glm".
+    Parameters
+    ----------
+    kind
+        "lif" for leaky integrate-and-fire neurons, "gaussian" for the same under the Gaussian law,
+        or "glm" for a generalised linear model.
+
+    Returns
+    -------
+    LIF or GLM
+        The network, with neurons 0 to 3.
+
+    See Also
+    --------
+    mapping_network, gibbsnb.response_kernel
+
+    Examples
+    --------
+    >>> gb.datasets.chain_network().weights.sel(post=1, pre=0).item()
+    0.4
     """
     weights = 0.4 * np.eye(4, k=-1) - 0.3 * np.eye(4, k=3)
     if checks.choice("kind", kind, ("lif", "gaussian", "glm")) == "glm":
@@ -27,6 +45,20 @@ def mapping_network() -> LIF:
 
     The paper does not print its weights, so these only follow its recipe. The figure
     itself is that of ``mapping_network().gaussian().to_gibbs(memory=2)``.
+
+    Returns
+    -------
+    LIF
+        The network, with neurons 0 to 4, under the exact law.
+
+    See Also
+    --------
+    chain_network, gibbsnb.random_weights
+
+    Examples
+    --------
+    >>> (gb.datasets.mapping_network().weights != 0).sum("pre").values.tolist()
+    [2, 2, 2, 2, 2]
     """
     weights = [
         [0, -0.18, 0, 0, 0.17],

@@ -34,6 +34,22 @@ def salamander_retina(path: str | PathLike[str] | None = None) -> xr.DataArray:
         The file ``bint_fishmovie32_100.mat``, or its folder. Without it, the file (1.3 MB) is
         downloaded once into the folder named by ``GIBBSNB_DATA``, or else the user's cache.
         Either way it is checked by its SHA-256.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `trial, time, neuron`.
+
+    See Also
+    --------
+    simulated_retina, linear_track, gibbsnb.drives.Repeated
+
+    Examples
+    --------
+    >>> first_ten = {"neuron": slice(10)}
+    >>> raster = gb.datasets.salamander_retina().isel(first_ten)  # doctest: +SKIP
+    >>> raster.sizes["trial"], raster.sizes["neuron"]  # doctest: +SKIP
+    (297, 10)
     """
     file = Published("the salamander recording", FILE_NAME, SHA256, (URL, COPY), DOI).checked(path)
     raster = read_raster(file, "bint", ("trial", "neuron", "time"), bin_width=0.02)

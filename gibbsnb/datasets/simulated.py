@@ -21,6 +21,20 @@ def simulated_retina_model() -> Gibbs:
     neighbours). Activity travels one way: cell k excites cell k + 1 one bin later (J = 1.1).
     Even cells burst (J = 0.8 onto themselves), odd cells are refractory (J = −1.2), and cell 0
     inhibits cell 5 (J = −1.5).
+
+    Returns
+    -------
+    Gibbs
+        The model, with neurons 0 to 9.
+
+    See Also
+    --------
+    simulated_retina, driven_retina_model
+
+    Examples
+    --------
+    >>> gb.datasets.simulated_retina_model().couplings.sel(post=5, pre=0, lag=1).item()
+    -1.5
     """
     cells = np.arange(_N_CELLS)
     distance = cells[:, None] - cells
@@ -33,6 +47,22 @@ def simulated_retina_model() -> Gibbs:
 
 def simulated_retina(n_trials: int = 60, n_bins: int = 1000, seed: Seed = 0) -> xr.DataArray:
     """Simulated spikes of ten cells in 20 ms bins, drawn from `simulated_retina_model`.
+
+    Parameters
+    ----------
+    n_trials, n_bins
+        The number of independent trials, and the number of bins in each.
+    seed
+        The seed of the random numbers, or a NumPy generator.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `trial, time, neuron`.
+
+    See Also
+    --------
+    simulated_retina_model, driven_retina, salamander_retina
 
     Examples
     --------
@@ -51,6 +81,29 @@ def shared_drive(
 
     Each fires with probability 1 / (1 + e^(3.6 − strength · x)), where x is Gaussian with unit
     variance and a correlation of 0.8 from bin to bin.
+
+    Parameters
+    ----------
+    n_neurons, n_bins
+        The number of cells, and the number of bins.
+    strength
+        How strongly the cells follow the drive. With 0 they are independent.
+    seed
+        The seed of the random numbers, or a NumPy generator.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `time, neuron`.
+
+    See Also
+    --------
+    gibbsnb.drives.Slow, gibbsnb.criticality
+
+    Examples
+    --------
+    >>> dict(gb.datasets.shared_drive(n_neurons=3, n_bins=100).sizes)
+    {'time': 100, 'neuron': 3}
     """
     n_bins, _ = requested(n_bins, None, checks.integer("n_neurons", n_neurons, 1), 9)
     rng = np.random.default_rng(seed)
@@ -75,6 +128,20 @@ def driven_retina_model() -> DrivenGibbs:
     to 7 dark; the odd ones answer a bin later. Only four pairs are coupled: 0 and 1 fire together
     (J = 0.8 at lag 0), 2 excites 3 and 4 excites 5 (J = 0.9 at lag 1), and 6 inhibits 7
     (J = −1). Cells 0 and 4 are refractory (J = −1 onto themselves).
+
+    Returns
+    -------
+    DrivenGibbs
+        The model, with neurons 0 to 7, on trials of 500 bins.
+
+    See Also
+    --------
+    driven_retina, simulated_retina_model
+
+    Examples
+    --------
+    >>> gb.datasets.driven_retina_model().couplings.sel(post=3, pre=2, lag=1).item()
+    0.9
     """
     cells, n_bins = np.arange(8), 500
     light = _smooth_noise(n_bins + 1, np.random.default_rng(_FLICKER_SEED))
@@ -90,6 +157,22 @@ def driven_retina_model() -> DrivenGibbs:
 def driven_retina(n_trials: int = 100, seed: Seed = 0) -> xr.DataArray:
     """Simulated spikes of eight cells under a repeated stimulus, drawn from `driven_retina_model`.
 
+    Parameters
+    ----------
+    n_trials
+        The number of repeats of the stimulus.
+    seed
+        The seed of the random numbers, or a NumPy generator.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `trial, time, neuron`, in bins of 20 ms.
+
+    See Also
+    --------
+    driven_retina_model, driven_quartet, gibbsnb.drives.Repeated
+
     Examples
     --------
     >>> dict(gb.datasets.driven_retina().sizes)
@@ -104,8 +187,30 @@ def driven_quartet(
 ) -> xr.DataArray:
     """Four simulated cells that watch the same 3 s of flicker, in 20 ms bins, with one coupling.
 
-    Each has the field `drive` × light − 2.5. Cell 0 acts on cell 1 a bin later, with J =
-    `coupling`.
+    Parameters
+    ----------
+    drive
+        How strongly the cells follow the flicker. Each has the field `drive` × light − 2.5.
+    coupling
+        The coupling J with which cell 0 acts on cell 1 a bin later.
+    n_trials
+        The number of repeats of the flicker.
+    seed
+        For the spikes. The flicker stays the same.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `trial, time, neuron`.
+
+    See Also
+    --------
+    driven_retina, gibbsnb.drives.Repeated
+
+    Examples
+    --------
+    >>> dict(gb.datasets.driven_quartet(n_trials=2).sizes)
+    {'trial': 2, 'time': 150, 'neuron': 4}
     """
     light = _smooth_noise(150, np.random.default_rng(_FLICKER_SEED))
     fields = np.tile(checks.number("drive", drive) * light[:, None] - 2.5, 4)

@@ -39,9 +39,20 @@ def linear_track(path: str | PathLike[str] | None = None) -> SpikeTimes:
         into the folder named by ``GIBBSNB_DATA``, or else the user's cache. Either way it is
         checked by its SHA-256.
 
+    Returns
+    -------
+    SpikeTimes
+        Each unit's times in seconds. Its `unit_table` has the `tetrode`.
+
     See Also
     --------
     linear_track_position : Where the animal was.
+
+    Examples
+    --------
+    >>> running = 4397, 5380  # seconds
+    >>> len(gb.datasets.linear_track().restrict(*running))  # doctest: +SKIP
+    31
     """
     file = _checked(SPIKES, path)
     with collecting():  # its two levels are tetrodes and units, so there is nothing to warn of
@@ -53,10 +64,28 @@ def linear_track(path: str | PathLike[str] | None = None) -> SpikeTimes:
 
 
 def linear_track_position(path: str | PathLike[str] | None = None) -> xr.DataArray:
-    """Where the animal of `linear_track` was, in the camera's pixels, over `time` and `axis`.
+    """Where the animal of `linear_track` was.
 
-    The frames are on the spikes' clock. `path` is ``trajectory.videoPositionTracking`` (1.4 MB) or
-    its folder, as in `linear_track`.
+    Parameters
+    ----------
+    path
+        The file ``trajectory.videoPositionTracking`` (1.4 MB), or its folder. Without it, the file
+        is downloaded as in `linear_track`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Positions in the camera's pixels, over `time` and `axis`, which is "x" or "y". The frames'
+        times are in seconds, on the spikes' clock.
+
+    See Also
+    --------
+    linear_track, gibbsnb.drives.Stimulus
+
+    Examples
+    --------
+    >>> gb.datasets.linear_track_position().dims  # doctest: +SKIP
+    ('time', 'axis')
     """
     frames = np.frombuffer(
         _checked(POSITION, path).read_bytes().partition(b"<End settings>\n")[2], _FRAME

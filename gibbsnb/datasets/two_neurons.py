@@ -11,11 +11,26 @@ KINDS = ("block", "monomial")
 
 
 def two_neuron_formulas(h: ArrayLike, kind: str = "block") -> xr.Dataset:
-    """The `pressure` of H = h f, and its derivatives `mean` and `susceptibility`, over `h`.
+    """The closed forms of the two-neuron model H = h f, whose pressure is log s.
 
-    For the "block", f is ``block([[0, 1], [1, 0]], [1, 2])`` and s = 2 + √(e^h + 3): these are
-    the results that the thesis prints. For the "monomial" that it names, f is
-    ``spike(1) * spike(2, lag=1)`` and s = e^h + 3.
+    Parameters
+    ----------
+    h
+        The coefficient, or a list of them.
+    kind
+        For "block", f is ``block([[0, 1], [1, 0]], [1, 2])`` and s = 2 + √(e^h + 3): these are the
+        results that the thesis prints. For the "monomial" that it names, f is
+        ``spike(1) * spike(2, lag=1)`` and s = e^h + 3.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over `h`: the `pressure` in nats per bin, and its first two derivatives, the `mean` and the
+        `susceptibility` of f.
+
+    See Also
+    --------
+    Gibbs.pressure, gibbsnb.widgets.TwoNeuronExplorer
 
     Examples
     --------

@@ -13,7 +13,22 @@ TO_BE_CHOSEN = np.inf  # a window that the fit chooses; until then it spans each
 
 
 class Drive(ABC):
-    """What makes the fields change in time. A subclass supplies `design`. Drives add."""
+    """The base class of what makes the fields change in time.
+
+    A subclass supplies `design`. Drives can be added with ``+``.
+
+    See Also
+    --------
+    gibbsnb.drives.Repeated, gibbsnb.drives.Slow, gibbsnb.drives.Stimulus
+
+    Examples
+    --------
+    >>> class Ramp(gb.extend.Drive):
+    ...     def design(self, raster):
+    ...         return gb.drives.Stimulus(np.linspace(0, 1, raster.sizes["time"])).design(raster)
+    >>> Ramp() + gb.drives.Slow(20)
+    Ramp() + Slow(20)
+    """
 
     @abstractmethod
     def design(self, raster: xr.DataArray) -> Design:

@@ -28,6 +28,10 @@ class Repeated(Drive):
         default is the raster's coordinate `condition`, if it has one.
         Only the trials of one condition share their fields.
 
+    See Also
+    --------
+    Slow, Stimulus, gibbsnb.fit, gibbsnb.shuffle
+
     Examples
     --------
     >>> raster = gb.datasets.driven_retina(n_trials=20)

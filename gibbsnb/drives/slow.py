@@ -23,6 +23,10 @@ class Slow(Drive):
         the longest window within which the neurons share no change of rate, but at least five
         times `memory` + 1 bins. ``fit.settings["window"]`` has it.
 
+    See Also
+    --------
+    Repeated, Stimulus, gibbsnb.fit, gibbsnb.rate_drift
+
     Examples
     --------
     >>> raster = gb.datasets.shared_drive(n_neurons=6, n_bins=10_000)

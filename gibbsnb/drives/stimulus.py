@@ -26,6 +26,18 @@ class Stimulus(Drive):
     lags
         The fields at t follow the covariates from t − `lags` to t. Before a trial's first bin, or
         in a gap, each covariate counts as its mean.
+
+    See Also
+    --------
+    Repeated, Slow, Fit.filters, GLM.fit
+
+    Examples
+    --------
+    >>> light = np.random.default_rng(0).normal(size=(2000, 1))
+    >>> raster = gb.Gibbs(0, ["a"]).driven(light).sample(1, seed=1)
+    >>> fit = gb.fit(raster, "independent", drive=gb.drives.Stimulus(light))
+    >>> round(fit.filters.item())  # a unit of light adds 1 to the log-odds of a spike
+    1
     """
 
     def __init__(self, covariates: Any, lags: int = 0) -> None:

@@ -42,6 +42,16 @@ def fit_averages(
     max_iterations, progress
         As in `fit`.
 
+    Returns
+    -------
+    Fit
+        The model and its summary. Given averages have no sampling error, so the summary's `stderr`
+        and `z` are NaN.
+
+    See Also
+    --------
+    fit, Fit
+
     Examples
     --------
     The example of review §2.6, whose coefficients are ∓log 16:

@@ -104,6 +104,16 @@ def fit(
     progress
         Whether a slow fit shows a bar.
 
+    Returns
+    -------
+    Fit
+        The fitted `model`, whether it `converged`, and a `summary` of its coefficients with their
+        standard errors.
+
+    See Also
+    --------
+    Fit.coupling_test, diagnose, cross_validate, fit_sparse, fit_averages
+
     Examples
     --------
     >>> truth = gb.Gibbs(gb.spike(1) * gb.spike(2, lag=1))

@@ -37,7 +37,25 @@ _COLUMNS = {
 
 
 class Fit(Printed):
-    """The result of `fit`, `fit_sparse` or `fit_averages`. Printing it counts the coupled pairs."""
+    """The result of `fit`, `fit_sparse` or `fit_averages`.
+
+    Printing it counts the coupled pairs. Those functions build it, so you need not.
+
+    Parameters
+    ----------
+    model, converged, summary, settings, message, raster, path
+        The values of the properties with these names.
+
+    See Also
+    --------
+    fit, pair_table, compare_couplings, NetworkFit
+
+    Examples
+    --------
+    >>> fit = gb.fit(gb.Gibbs.ising([-1.0, -1.0], 1.0).sample(5000, seed=0), "ising")
+    >>> fit.converged, fit.summary["monomial"].values.tolist()
+    (True, ['0(t)', '1(t)', '0(t)*1(t)'])
+    """
 
     def __init__(
         self,
@@ -159,6 +177,13 @@ class Fit(Printed):
         See Also
         --------
         shared_modes, gibbsnb.pair_table, gibbsnb.compare_couplings, gibbsnb.diagnose
+
+        Examples
+        --------
+        >>> truth = gb.Gibbs(gb.spike("b") * gb.spike("a", lag=1))
+        >>> test = gb.fit(truth.sample(5000, seed=0), memory=1).coupling_test(fdr=0.01)
+        >>> test["significant"].sel(post="b", pre="a").values.tolist()  # at lags 0 and 1
+        [False, True]
         """
         return self._test(fdr, shared)
 
@@ -187,6 +212,12 @@ class Fit(Printed):
         See Also
         --------
         coupling_test, gibbsnb.plot.shared_modes
+
+        Examples
+        --------
+        >>> raster = gb.datasets.shared_drive(n_neurons=6, n_bins=10_000)
+        >>> dict(gb.fit(raster, "ising").shared_modes(rank=1)["loading"].sizes)
+        {'neuron': 6, 'mode': 1}
         """
         return self._couplings.shared_modes(rank).assign_attrs(self._bin_width)
 

@@ -104,6 +104,24 @@ def read_spikes(
         The grades of quality to keep, such as "good", where the file has them.
     encoding, decimal
         A text file's code page and decimal mark, where it does not show them.
+
+    Returns
+    -------
+    SpikeTimes
+        Each unit's times in seconds, with any trials, events and properties of the units that the
+        file holds.
+
+    See Also
+    --------
+    bin_spikes, read_raster, SpikeTimes, gibbsnb.extend.Reader
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"neuron": ["a", "b", "a"], "time": [500, 750, 1500]})
+    >>> table.to_csv("example.csv", index=False)
+    >>> gb.read_spikes("example.csv", time_unit="ms")["a"].tolist()
+    [0.5, 1.5]
     """
     given: Any = [*path] if isinstance(path, Iterator) and not isinstance(path, IOBase) else path
     if not _is_files(given):
@@ -127,9 +145,34 @@ def read_raster(
 ) -> xr.DataArray:
     """Read binned spikes from a table, MATLAB, NumPy, HDF5 or netCDF, or from what `save` wrote.
 
-    `dims` names the axes in the order that MATLAB or NumPy shows, and `bin_width` is in seconds,
-    as in `as_raster`. The other arguments are as in `read_spikes`. Times beside the spikes give
-    their gaps, and a column of trials, or an array of their conditions, reaches the raster too.
+    Times beside the spikes give their gaps. A column of trials, or an array of their conditions,
+    reaches the raster too.
+
+    Parameters
+    ----------
+    path
+        The file.
+    variable, encoding, decimal
+        As in `read_spikes`.
+    dims
+        The names of the axes, as in `as_raster`, in the order that MATLAB or NumPy shows.
+    bin_width
+        The width of the file's bins, in seconds.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `time, neuron`, led by `trial` if there are trials.
+
+    See Also
+    --------
+    as_raster, read_spikes, load
+
+    Examples
+    --------
+    >>> np.save("example.npy", [[0, 1, 0], [1, 1, 0]])
+    >>> dict(gb.read_raster("example.npy", dims=("neuron", "time"), bin_width=0.02).sizes)
+    {'time': 3, 'neuron': 2}
     """
     width = checks.optional(duration, "bin_width", bin_width)
     options = Options(variable, dims=dims, encoding=encoding, decimal=decimal, bin_width=width)

@@ -40,6 +40,16 @@ class DrivenGibbs(Printed):
     over `time` are led by `condition` or `trial` where the fields differ between those. The other
     results are averages over the trials. Bins before a trial, or in a gap, count as silent.
 
+    Parameters
+    ----------
+    law, settings
+        The fields and couplings, and the choice of engine. The functions named above supply them,
+        so you need not.
+
+    See Also
+    --------
+    Gibbs.driven, fit, gibbsnb.drives.Repeated, gibbsnb.plot.psth
+
     Examples
     --------
     >>> pulse = np.array([[0.0, 0.0], [3.0, 0.0], [0.0, 0.0], [0.0, 0.0]])
@@ -65,6 +75,20 @@ class DrivenGibbs(Printed):
         n_trials, seed
             The size and the seed of the sample behind Monte Carlo results. By default it has up
             to 8,192 trials, and fewer if they are long or many differ.
+
+        Returns
+        -------
+        DrivenGibbs
+            A new object for the same measure.
+
+        See Also
+        --------
+        Gibbs.using
+
+        Examples
+        --------
+        >>> gb.Gibbs(0, ["a"]).driven([[0.0], [1.0]]).using("monte-carlo").engine
+        'monte-carlo'
         """
         return DrivenGibbs(self._law, choice.DrivenSettings.checked(method, n_trials, seed))
 
@@ -98,13 +122,50 @@ class DrivenGibbs(Printed):
         )
 
     def rates(self) -> xr.DataArray:
-        """Each neuron's probability of firing, over `time, neuron`: the model's PSTH."""
+        """Each neuron's probability of firing in each bin: the model's PSTH.
+
+        Returns
+        -------
+        xarray.DataArray
+            Rates in spikes per bin, over `time, neuron`.
+
+        See Also
+        --------
+        mean, gibbsnb.plot.psth
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(0, ["a"]).driven([[0.0], [np.log(3)]])
+        >>> model.rates().values.ravel().round(6).tolist()
+        [0.5, 0.75]
+        """
         self._require_room("The rates", len(self.neurons))
         axes = {"neuron": self.neurons}
         return self._over_time("rate", "firing rate", "spikes/bin", self._engine.rates(), axes)
 
     def mean(self, observables: Observable | Sequence[Observable]) -> xr.DataArray:
-        """μ[f(t)]: over `time` for one observable, and over `time, monomial` for a list."""
+        """The mean of an observable across trials, at each time.
+
+        Parameters
+        ----------
+        observables
+            One observable, or a list of them.
+
+        Returns
+        -------
+        xarray.DataArray
+            Means over `time` for one observable, and over `time, monomial` for a list.
+
+        See Also
+        --------
+        rates, Gibbs.mean
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(0, ["a", "b"]).driven([[0.0, 0.0], [np.log(3), 0.0]])
+        >>> model.mean(gb.spike("a") * gb.spike("b")).values.round(6).tolist()
+        [0.25, 0.375]
+        """
         items, single = as_list(observables)
         features = Features(items, self.neurons)
         self._require_room("The means", len(features))
@@ -119,7 +180,28 @@ class DrivenGibbs(Printed):
         return self._per_bin("synchrony", "probability", "1", found, {"count": counts})
 
     def noise_covariance(self, max_lag: int) -> xr.DataArray:
-        """cov(ω_post(t), ω_pre(t − lag)) across trials, over `post, pre, lag`: a mean over t."""
+        """The covariance across trials of ω_post(t) and ω_pre(t − lag), as a mean over t.
+
+        Parameters
+        ----------
+        max_lag
+            The longest lag, in bins.
+
+        Returns
+        -------
+        xarray.DataArray
+            Covariances over `post, pre, lag`.
+
+        See Also
+        --------
+        Empirical.noise_covariance
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(0, ["a"]).driven([[np.log(4)], [-np.log(4)]])
+        >>> round(model.noise_covariance(0).item(), 6)  # p (1 - p), for p = 0.8 and 0.2
+        0.16
+        """
         max_lag = checks.integer("max_lag", max_lag)
         n_bins = pairs_of_bins(self._law.driven.timeline, max_lag)
         found, axes = self._engine.noise_covariance(max_lag), self._pairs(max_lag)
@@ -130,14 +212,50 @@ class DrivenGibbs(Printed):
         return self._per_bin("pressure", "pressure", NATS, self._engine.log_partition())
 
     def entropy_rate(self) -> xr.DataArray:
-        """The noise entropy: that of a trial, given the drive, in nats per bin."""
+        """The noise entropy: the entropy of a trial, given the drive, over its number of bins.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin.
+
+        See Also
+        --------
+        Gibbs.entropy_rate, log_likelihood
+
+        Examples
+        --------
+        >>> round(gb.Gibbs(0, ["a"]).driven([[0.0], [0.0]]).entropy_rate().item(), 4)  # log 2
+        0.6931
+        """
         return self._per_bin("entropy_rate", "noise entropy", NATS, self._engine.entropy())
 
     def sample(self, n_trials: int, seed: Seed = None, *, progress: bool = True) -> xr.DataArray:
-        """A simulated raster of independent trials, on the model's own times.
+        """Simulate independent trials, on the model's own times.
 
-        Where the fields differ, the trials take each condition or fitted trial in turn, and the
-        coordinates `condition` and `source_trial` say which.
+        Parameters
+        ----------
+        n_trials
+            The number of trials. Where the fields differ, the trials take each condition or fitted
+            trial in turn, and the coordinates `condition` and `source_trial` say which.
+        seed
+            The seed of the random numbers, or a NumPy generator.
+        progress
+            Whether slow work shows a progress bar.
+
+        Returns
+        -------
+        xarray.DataArray
+            A raster of 0s and 1s over `trial, time, neuron`.
+
+        See Also
+        --------
+        rates, log_likelihood
+
+        Examples
+        --------
+        >>> dict(gb.Gibbs(0, ["a"]).driven([[0.0], [1.0]]).sample(5, seed=0).sizes)
+        {'trial': 5, 'time': 2, 'neuron': 1}
         """
         driven, own = self._law.driven, self._law.courses
         count = rasters.requested(len(driven.timeline), n_trials, len(self.neurons))[1]
@@ -174,6 +292,22 @@ class DrivenGibbs(Printed):
         conditions
             A label per trial, by default the raster's coordinate `condition`, or the one that the
             drive named. With neither, a trial's probability is its average over the conditions.
+
+        Returns
+        -------
+        xarray.DataArray
+            Values in nats per bin: a scalar with the coordinate `stderr`, unless `per_trial` is
+            set.
+
+        See Also
+        --------
+        gibbsnb.cross_validate, Gibbs.log_likelihood
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(0, ["a"]).driven(np.zeros((20, 1)))
+        >>> round(model.log_likelihood(model.sample(10, seed=0)).item(), 4)  # -log 2
+        -0.6931
         """
         raster = rasters.matching(raster, self.neurons)
         scores = trial_scores(self, raster, covariates, conditions, every_condition=per_trial)

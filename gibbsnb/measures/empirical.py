@@ -28,6 +28,15 @@ class Empirical(Measure, Printed):
     if it rests on too few bursts. No window of bins crosses the end of a trial or a gap in the time
     coordinate.
 
+    Parameters
+    ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
+
+    See Also
+    --------
+    Gibbs, goodness_of_fit
+
     Examples
     --------
     >>> raster = gb.as_raster([[[0], [1]], [[1], [0]]], dims=("trial", "time", "neuron"))
@@ -44,18 +53,57 @@ class Empirical(Measure, Printed):
         return RecordingEngine(self._raster)
 
     def block_probabilities(self, length: int) -> xr.DataArray:
-        """The frequency of every block of `length` bins, over `block`.
+        """The frequency of every block of spikes and silences.
 
-        ``attrs["n_bins"]`` counts the windows that the frequencies are shares of.
+        Parameters
+        ----------
+        length
+            The number of bins in a block.
+
+        Returns
+        -------
+        xarray.DataArray
+            Frequencies over `block`, numbered as in `Gibbs.block_probabilities`, with the
+            coordinate `stderr`. ``attrs["n_bins"]`` counts the windows that they are shares of.
+
+        See Also
+        --------
+        Gibbs.block_probabilities, gibbsnb.plot.block_probabilities
+
+        Examples
+        --------
+        >>> data = gb.Empirical(gb.as_raster([[0, 0, 0, 1] * 100]))
+        >>> data.block_probabilities(1).values.tolist()
+        [0.75, 0.25]
         """
         result = super().block_probabilities(length)
         return result.assign_attrs(n_bins=self._engine.windows(result.attrs["length"] - 1).count)
 
     def entropy_rate(self, memory: int = 0, *, corrected: bool = True) -> xr.DataArray:
-        """The entropy of a pattern given the `memory` before it, in nats per bin.
+        """The entropy of a pattern given the bins before it, from the counts of blocks.
 
-        Counting blocks gives too low an entropy. `corrected` removes most of that bias, and a
-        warning says when too many blocks were seen only once for any correction to work.
+        Parameters
+        ----------
+        memory
+            The number of earlier bins that are given.
+        corrected
+            Counting blocks gives too low an entropy, and True removes most of that bias. A warning
+            says when too many blocks were seen only once for any correction to work.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin, with the coordinate `stderr`.
+
+        See Also
+        --------
+        Gibbs.entropy_rate, gibbsnb.multi_information
+
+        Examples
+        --------
+        >>> data = gb.Empirical(gb.Gibbs(0, ["a"]).sample(5000, seed=0))
+        >>> round(data.entropy_rate().item(), 2)  # log 2
+        0.69
         """
         windows = self._engine.windows(checks.integer("memory", memory))
         estimate = information.entropy_rate(windows, corrected)
@@ -63,10 +111,31 @@ class Empirical(Measure, Printed):
         return answer(self, "entropy_rate", "entropy rate", NATS, estimate, memory=windows.memory)
 
     def entropy_production(self, memory: int = 1) -> xr.DataArray:
-        """How far blocks of `memory` + 1 bins are from their time reversal, in nats per bin.
+        """How far the recording's blocks are from their time reversals.
 
-        This plain estimate is positive even for reversible data: `irreversibility_test` says by
-        how much. A reversed block that was never seen counts as half an occurrence.
+        This plain estimate is positive even for reversible data: `irreversibility_test` says by how
+        much. A reversed block that was never seen counts as half an occurrence.
+
+        Parameters
+        ----------
+        memory
+            The blocks have `memory` + 1 bins.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin, with the coordinate `stderr`.
+
+        See Also
+        --------
+        gibbsnb.irreversibility_test, Gibbs.entropy_production
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(gb.spike(1) * gb.spike(2, lag=1))
+        >>> found = gb.Empirical(model.sample(20_000, seed=0)).entropy_production()
+        >>> bool(abs(found - model.entropy_production()) < 0.02)
+        True
         """
         windows = self._engine.windows(checks.integer("memory", memory))
         estimate = information.entropy_production(windows)
@@ -107,11 +176,32 @@ class Empirical(Measure, Printed):
         return result if ks.ndim else result[0]
 
     def noise_covariance(self, max_lag: int, conditions: Any = None) -> xr.DataArray:
-        """cov(ω_post(t), ω_pre(t − lag)) across repeated trials, over `post, pre, lag`.
+        """The covariance across repeated trials of ω_post(t) and ω_pre(t − lag), as a mean over t.
 
-        It is the covariance left once each neuron's PSTH is taken away, as a mean over t.
-        `conditions` is a label per trial, by default the raster's coordinate `condition`; each
-        condition has its own PSTH.
+        It is the covariance that is left once each neuron's PSTH is taken away.
+
+        Parameters
+        ----------
+        max_lag
+            The longest lag, in bins.
+        conditions
+            A label per trial, by default the raster's coordinate `condition`. Each condition has
+            its own PSTH.
+
+        Returns
+        -------
+        xarray.DataArray
+            Covariances over `post, pre, lag`, with the coordinate `stderr`.
+
+        See Also
+        --------
+        DrivenGibbs.noise_covariance, gibbsnb.drives.Repeated
+
+        Examples
+        --------
+        >>> data = gb.Empirical(gb.Gibbs(0, ["a"]).sample(100, n_trials=50, seed=0))
+        >>> round(data.noise_covariance(0).item(), 2)  # p (1 - p)
+        0.25
         """
         raster, max_lag = self._raster, checks.integer("max_lag", max_lag)
         timeline = Timeline.of(raster)

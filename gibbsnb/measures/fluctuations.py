@@ -50,7 +50,29 @@ class Fluctuating(Measure):
         return (own if isinstance(own, TableEngine) else TableEngine(self._potential)).chain
 
     def scgf(self, f: Observable, k: ArrayLike) -> xr.DataArray:
-        """Γ(k) = P[H + k f] − P[H], the scaled cumulant generating function, over `k`."""
+        """The scaled cumulant generating function Γ(k) = P[H + k f] − P[H].
+
+        Parameters
+        ----------
+        f
+            The observable.
+        k
+            A number, or a list of them.
+
+        Returns
+        -------
+        xarray.DataArray
+            Γ in nats per bin, over `k` if that is a list.
+
+        See Also
+        --------
+        Gibbs.rate_function, Gibbs.cumulants, Empirical.scgf
+
+        Examples
+        --------
+        >>> round(gb.Gibbs(0, ["a"]).scgf(gb.spike("a"), np.log(3)).item(), 4)  # log((1 + 3) / 2)
+        0.6931
+        """
         ks = _grid("k", k)
         if self._engine.name == "table":
             tilt = self._tilt(f)
@@ -65,10 +87,33 @@ class Fluctuating(Measure):
         return self._along("scgf", "SCGF", NATS, found, "k", ks)
 
     def rate_function(self, f: Observable, values: ArrayLike) -> xr.DataArray:
-        """I(s): an average of f over T bins is near s with probability about e^(−T I(s)).
+        """The rate function I(s) of the large deviations of an average.
 
-        It is over `value`, 0 at the mean, and infinite where no spike train has that average. It
-        needs the table, so N(D+1) ≤ 26.
+        An average of f over T bins is near s with probability about e^(−T I(s)). It needs the
+        table, so N(D+1) ≤ 26.
+
+        Parameters
+        ----------
+        f
+            The observable.
+        values
+            The average s, or a list of them.
+
+        Returns
+        -------
+        xarray.DataArray
+            I in nats per bin, over `value` for a list. It is 0 at the mean, and infinite where no
+            spike train has that average.
+
+        See Also
+        --------
+        Gibbs.scgf, Gibbs.asymptotic_variance, gibbsnb.plot.rate_function
+
+        Examples
+        --------
+        >>> found = gb.Gibbs(0, ["a"]).rate_function(gb.spike("a"), 0.75)
+        >>> round(found.item(), 4)  # 0.75 log(1.5) + 0.25 log(0.5)
+        0.1308
         """
         points = _grid("values", values)
         found = [Estimate(rate) for rate in self._tilt(f).rate_function(points.ravel())]
@@ -82,9 +127,28 @@ class Fluctuating(Measure):
         )
 
     def heat_capacity(self, temperatures: ArrayLike) -> xr.DataArray:
-        """C = β² d²P[βH]/dβ² at β = 1/T, over `temperature`, for the whole population.
+        """The heat capacity C = β² d²P[βH]/dβ² of the whole population, at β = 1/T.
 
-        The model itself is at T = 1. With memory, C includes the energy's correlations in time.
+        With memory, C includes the energy's correlations in time.
+
+        Parameters
+        ----------
+        temperatures
+            A positive T, or a list of them. The model itself is at T = 1.
+
+        Returns
+        -------
+        xarray.DataArray
+            C, over `temperature` for a list.
+
+        See Also
+        --------
+        gibbsnb.criticality, gibbsnb.plot.heat_capacity
+
+        Examples
+        --------
+        >>> round(gb.Gibbs(gb.spike("a")).heat_capacity(1.0).item(), 4)  # e / (1 + e)**2
+        0.1966
         """
         heats = _grid("temperatures", temperatures)
         if (heats <= 0).any():

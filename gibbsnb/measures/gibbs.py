@@ -50,6 +50,10 @@ class Gibbs(Fluctuating, Printed):
         Labels, in the order that block indices use; by default those in H, sorted. A neuron
         that H leaves out fires in half of the bins.
 
+    See Also
+    --------
+    fit, spike, Empirical, DrivenGibbs
+
     Examples
     --------
     >>> model = gb.Gibbs(gb.spike(1) * gb.spike(2, lag=1))
@@ -77,10 +81,30 @@ class Gibbs(Fluctuating, Printed):
     def from_transitions(
         cls, probabilities: ArrayLike, neurons: Iterable[Label] | None = None
     ) -> "Gibbs":
-        """The Markov chain with ``probabilities[history, pattern]``; its potential is their log.
+        """The Markov chain with given transition probabilities. Its potential is their logarithm.
 
-        Rows and columns are block indices, so the shape is (2^(ND), 2^N). Each row sums to 1,
-        and a 0 forbids its block.
+        Parameters
+        ----------
+        probabilities
+            An array ``[history, pattern]``. Rows and columns are block indices, so the shape is
+            (2^(ND), 2^N). Each row sums to 1, and a 0 forbids its block.
+        neurons
+            The neurons' labels, 0 to N − 1 by default.
+
+        Returns
+        -------
+        Gibbs
+            The chain's stationary measure.
+
+        See Also
+        --------
+        transition_probabilities, block_probabilities
+
+        Examples
+        --------
+        >>> chain = gb.Gibbs.from_transitions([[0.9, 0.1], [0.4, 0.6]])
+        >>> round(chain.rates().item(), 6)  # 0.1 / (0.1 + 0.4)
+        0.2
         """
         return cls._of(constructors.from_transitions(probabilities, neurons))
 
@@ -88,10 +112,33 @@ class Gibbs(Fluctuating, Printed):
     def ising(
         cls, fields: ArrayLike, couplings: ArrayLike, neurons: Iterable[Label] | None = None
     ) -> "Gibbs":
-        """H = Σ h_i ω_i + Σ_{i<j} J_ij ω_i ω_j, for spikes of 0 and 1.
+        """The Ising model H = Σ h_i ω_i + Σ_{i<j} J_ij ω_i ω_j, for spikes of 0 and 1.
 
-        `couplings` is symmetric with a zero diagonal. It may also be ``[post, pre, lag]``, as
-        `Gibbs.couplings` gives it, which adds delayed pairs.
+        Parameters
+        ----------
+        fields
+            h, for each neuron or as one number for all.
+        couplings
+            J, as a symmetric matrix with a zero diagonal, or as one number for all pairs if
+            `fields` is a list. It may also be ``[post, pre, lag]``, as `Gibbs.couplings` gives it,
+            which adds delayed pairs.
+        neurons
+            The neurons' labels. The default is those of labelled arrays, or else 0 to N − 1.
+
+        Returns
+        -------
+        Gibbs
+            The model.
+
+        See Also
+        --------
+        to_spins, gibbsnb.fit
+
+        Examples
+        --------
+        >>> model = gb.Gibbs.ising([0.0, 0.0], np.log(2))  # the patterns weigh 1, 1, 1 and 2
+        >>> model.rates().values.round(6).tolist()
+        [0.6, 0.6]
         """
         return cls._of(constructors.pairwise(fields, couplings, neurons))
 
@@ -107,6 +154,20 @@ class Gibbs(Fluctuating, Printed):
         n_bins, seed
             The size and the seed of the sample behind Monte Carlo results. Their `stderr` falls
             as 1/√n_bins. A sample with too few bursts for its errors to hold is made longer.
+
+        Returns
+        -------
+        Gibbs
+            A new object for the same measure.
+
+        See Also
+        --------
+        engine, DrivenGibbs.using
+
+        Examples
+        --------
+        >>> gb.Gibbs.ising([-1.0, -1.0], 0.5).using("monte-carlo").engine
+        'monte-carlo'
         """
         return Gibbs._of(self._potential, choice.Settings.checked(method, n_bins, seed))
 
@@ -170,28 +231,93 @@ class Gibbs(Fluctuating, Printed):
         )
 
     def to_spins(self) -> xr.Dataset:
-        """`fields` and `couplings` for spins s = 2ω − 1, with every term's share included."""
+        """The fields and couplings for spins s = 2ω − 1, with every term's share included.
+
+        Returns
+        -------
+        xarray.Dataset
+            `fields` over `neuron`, and `couplings` over `post, pre, lag`.
+
+        See Also
+        --------
+        ising, fields, couplings
+
+        Examples
+        --------
+        >>> spins = gb.Gibbs.ising([0.0, 0.0], 1.0).to_spins()
+        >>> spins["couplings"].sel(post=0, pre=1, lag=0).item()  # J / 4
+        0.25
+        """
         parts = self._pairwise(*self._potential.spin_fields_and_couplings())
         return dataset("spins", "fields and couplings for spins of ±1", parts)
 
     def canonical(self) -> "Gibbs":
-        """The same measure from the fewest terms: monomials with a spike in the newest bin."""
+        """The same measure from the fewest terms: monomials with a spike in the newest bin.
+
+        Returns
+        -------
+        Gibbs
+            The same measure, with its canonical potential.
+
+        See Also
+        --------
+        gibbsnb.equivalence, gibbsnb.monomials
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(gb.spike("a") + gb.spike("a", lag=1)).canonical()
+        >>> round(model.coefficients.sel(monomial="a(t)").item(), 6)
+        2.0
+        """
         return Gibbs._of(self._potential.canonical(), self._settings)
 
     def driven(self, fields: ArrayLike) -> DrivenGibbs:
-        """This potential on trials, with further `fields` that change in time.
+        """This potential on trials, with further fields that change in time.
 
-        They are over `(time, neuron)`, perhaps led by `trial` or `condition`. A DataArray keeps
-        its times, and neurons that it leaves out get no further field.
+        Parameters
+        ----------
+        fields
+            Values over `(time, neuron)`, perhaps led by `trial` or `condition`. A DataArray keeps
+            its times, and neurons that it leaves out get no further field.
+
+        Returns
+        -------
+        DrivenGibbs
+            The measure on trials as long as `fields`.
+
+        See Also
+        --------
+        DrivenGibbs, GLM.driven
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(-gb.spike("a")).driven([[0.0], [1.0]])
+        >>> model.fields.values.ravel().tolist()
+        [-1.0, 0.0]
         """
         settings = choice.DrivenSettings(self._settings.method, seed=self._settings.seed)
         return DrivenGibbs(Fields.given(self._potential, fields), settings)
 
     def rebin(self, factor: int, memory: int) -> "Gibbs":
-        """The measure of bins `factor` times as wide, in which a neuron fires if it fired at all.
+        """The measure of wider bins, in which a neuron fires if it fired at all.
 
-        Its blocks of up to `memory` + 1 wide bins have exactly the binned process's law. That
-        process has endless memory, so longer blocks are only approached as `memory` grows.
+        Parameters
+        ----------
+        factor
+            The number of the model's own bins in a wide one.
+        memory
+            The memory of the result, in wide bins. Its blocks of up to `memory` + 1 bins have
+            exactly the binned process's law. That process has endless memory, so longer blocks are
+            only approached as `memory` grows.
+
+        Returns
+        -------
+        Gibbs
+            The measure of the wide bins, with its canonical potential.
+
+        See Also
+        --------
+        gibbsnb.rebin, gibbsnb.ising_distance
 
         Examples
         --------
@@ -206,24 +332,89 @@ class Gibbs(Fluctuating, Printed):
         )
 
     def pressure(self) -> xr.DataArray:
-        """P = log s, the free energy per bin; without memory, log Z."""
+        """The pressure P, or free energy per bin.
+
+        It is the logarithm of the transfer matrix's leading eigenvalue. Without memory it is log Z.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin.
+
+        See Also
+        --------
+        entropy_rate, spectrum, scgf
+
+        Examples
+        --------
+        >>> round(gb.Gibbs(0, ["a", "b"]).pressure().item(), 4)  # log 4
+        1.3863
+        """
         return answer(self, "pressure", "pressure", NATS, self._engine.pressure())
 
     def entropy_rate(self) -> xr.DataArray:
-        """S = P − μ[H], in nats per bin."""
+        """The entropy rate S = P − μ[H], which is the pressure less the mean of the potential.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin. Divide it by log 2 for bits.
+
+        See Also
+        --------
+        pressure, entropy_production, Empirical.entropy_rate
+
+        Examples
+        --------
+        >>> round(gb.Gibbs(0, ["a"]).entropy_rate().item(), 4)  # log 2
+        0.6931
+        """
         return answer(self, "entropy_rate", "entropy rate", NATS, self._engine.entropy_rate())
 
     def entropy_production(self) -> xr.DataArray:
-        """The KL rate from the time-reversed spike train: 0 if detailed balance holds."""
+        """The Kullback-Leibler rate between the spike train and its time reversal.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin, which is 0 if detailed balance holds.
+
+        See Also
+        --------
+        satisfies_detailed_balance, probability_currents, gibbsnb.irreversibility_test
+
+        Examples
+        --------
+        >>> model = gb.Gibbs(gb.spike(1) * gb.spike(2, lag=1))
+        >>> round(model.entropy_production().item(), 4)  # (e - 1) / (e + 3)**2
+        0.0525
+        """
         estimate = self._engine.entropy_production()
         return answer(self, "entropy_production", "entropy production", NATS, estimate)
 
     def susceptibility(
         self, observables: Observable | Sequence[Observable] | None = None
     ) -> xr.DataArray:
-        """χ_ab = ∂²P/∂h_a∂h_b = Σ over all lags of cov(f_a(t), f_b(t + lag)).
+        """The susceptibility χ_ab = ∂²P/∂h_a∂h_b = Σ over all lags of cov(f_a(t), f_b(t + lag)).
 
-        Its dims are `monomial, monomial_2`. The observables default to the terms of H.
+        Parameters
+        ----------
+        observables
+            One observable, or a list of them. The default is the terms of the potential.
+
+        Returns
+        -------
+        xarray.DataArray
+            A symmetric matrix over `monomial, monomial_2`.
+
+        See Also
+        --------
+        gibbsnb.susceptibility_modes, gibbsnb.mean_change, gibbsnb.plot.susceptibility
+
+        Examples
+        --------
+        >>> round(gb.Gibbs(np.log(3) * gb.spike("a")).susceptibility().item(), 6)  # 3/4 * 1/4
+        0.1875
         """
         if observables is not None:
             return super().susceptibility(observables)
@@ -232,10 +423,29 @@ class Gibbs(Fluctuating, Printed):
         return susceptibility_of(self, self._potential.features)
 
     def spectrum(self, n: int = 6, *, normalised: bool = False) -> xr.DataArray:
-        """The `n` largest eigenvalues of the transfer matrix (all, if it has fewer), over `mode`.
+        """The largest eigenvalues of the transfer matrix.
 
-        The values are moduli, and the coordinate `phase` holds the arguments in radians.
-        `normalised` divides by the leading one, e^P, which gives the transition matrix's.
+        Parameters
+        ----------
+        n
+            The number of eigenvalues. A matrix that has fewer gives them all.
+        normalised
+            Divide them by the leading one, e^P, which gives those of the transition matrix.
+
+        Returns
+        -------
+        xarray.DataArray
+            Their moduli over `mode`. The coordinate `phase` holds their arguments, in radians.
+
+        See Also
+        --------
+        spectral_gap, transfer_matrix, eigenvectors
+
+        Examples
+        --------
+        >>> chain = gb.Gibbs.from_transitions([[0.9, 0.1], [0.4, 0.6]])
+        >>> chain.spectrum().values.round(6).tolist()
+        [1.0, 0.5]
         """
         values = self._chain.eigenvalues(checks.integer("n", n, 1))
         if not normalised:
@@ -267,7 +477,23 @@ class Gibbs(Fluctuating, Printed):
         return dataset("eigenvectors", "leading eigenvectors", parts)
 
     def spectral_gap(self) -> xr.DataArray:
-        """1 − abs(λ₂)/λ₁. Correlations decay as (1 − gap)^lag; without memory it is 1."""
+        """The spectral gap 1 − abs(λ₂)/λ₁ of the transfer matrix.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar. Correlations decay as (1 − gap)^lag, and without memory the gap is 1.
+
+        See Also
+        --------
+        spectrum, gibbsnb.spectral_gaps
+
+        Examples
+        --------
+        >>> chain = gb.Gibbs.from_transitions([[0.9, 0.1], [0.4, 0.6]])
+        >>> round(chain.spectral_gap().item(), 6)  # 0.1 + 0.4
+        0.5
+        """
         second = np.abs(self._chain.eigenvalues(2)[1]) if self.memory else 0.0
         return labelled("spectral_gap", "spectral gap", "1", max(0.0, 1.0 - second))
 
@@ -291,9 +517,22 @@ class Gibbs(Fluctuating, Printed):
         return labelled("transfer_matrix", long_name, "1", values, axes, **self._block_attrs)
 
     def transition_probabilities(self) -> xr.DataArray:
-        """e^φ: the law of the next pattern given D bins of history, over `history, pattern`.
+        """The probability e^φ of the next pattern, given the D bins before it.
 
-        A history from which forbidden blocks leave no way on has a row of NaN.
+        Returns
+        -------
+        xarray.DataArray
+            Probabilities over `history, pattern`, which are block indices. A history from which
+            forbidden blocks leave no way on has a row of NaN.
+
+        See Also
+        --------
+        from_transitions, gibbsnb.plot.transition_diagram
+
+        Examples
+        --------
+        >>> gb.Gibbs(np.log(3) * gb.spike("a")).transition_probabilities().values.round(6).tolist()
+        [[0.25, 0.75]]
         """
         rows = self._chain.transitions.reshape(-1, self._chain.n_states).T.copy()
         rows[~rows.any(axis=1)] = np.nan
@@ -305,16 +544,61 @@ class Gibbs(Fluctuating, Printed):
     def sample(
         self, n_bins: int, n_trials: int | None = None, seed: Seed = None, *, progress: bool = True
     ) -> xr.DataArray:
-        """A simulated raster, stationary from its first bin. Trials are independent."""
+        """Simulate a raster, which is stationary from its first bin.
+
+        Parameters
+        ----------
+        n_bins
+            The number of bins in each trial.
+        n_trials
+            The number of independent trials. By default there is one, and no `trial` dim.
+        seed
+            The seed of the random numbers, or a NumPy generator.
+        progress
+            Whether slow work shows a progress bar.
+
+        Returns
+        -------
+        xarray.DataArray
+            A raster of 0s and 1s over `time, neuron`, led by `trial` if `n_trials` is given.
+
+        See Also
+        --------
+        log_likelihood, Empirical, gibbsnb.plot.raster
+
+        Examples
+        --------
+        >>> dict(gb.Gibbs(0, ["a", "b"]).sample(100, n_trials=3, seed=0).sizes)
+        {'trial': 3, 'time': 100, 'neuron': 2}
+        """
         n_bins, count = rasters.requested(n_bins, n_trials, len(self.neurons))
         spikes = self._engine.sample(n_bins, count, np.random.default_rng(seed), progress)
         return rasters.simulated(spikes, self.neurons, n_trials, self._engine.method)
 
     def log_likelihood(self, raster: xr.DataArray) -> xr.DataArray:
-        """The mean over the raster's bins of log P(pattern | the D before it), in nats per bin.
+        """The mean over a raster's bins of log P(pattern | the D bins before it).
 
-        The first D bins of each trial only serve as history. `stderr` is the mean's sampling
-        error. Data that the model forbids give −∞, with a warning.
+        Parameters
+        ----------
+        raster
+            The binned spikes, with the model's neurons. The first D bins of each trial only serve
+            as history.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin, whose coordinate `stderr` is the mean's sampling error. Data
+            that the model forbids give −∞, with a warning.
+
+        See Also
+        --------
+        gibbsnb.cross_validate, gibbsnb.kl_rate
+
+        Examples
+        --------
+        >>> coin = gb.Gibbs(0, ["a"])
+        >>> round(coin.log_likelihood(coin.sample(1000, seed=0)).item(), 4)  # -log 2
+        -0.6931
         """
         scores = self._engine.log_probabilities(rasters.matching(raster, self.neurons))
         return mean_log_likelihood(

@@ -35,12 +35,42 @@ class Measure:
         return self._neurons
 
     def rates(self) -> xr.DataArray:
-        """Each neuron's probability of firing in a bin, over `neuron`."""
+        """Each neuron's probability of firing in a bin.
+
+        Returns
+        -------
+        xarray.DataArray
+            Rates in spikes per bin, over `neuron`.
+
+        See Also
+        --------
+        Gibbs.mean, Gibbs.synchrony
+
+        Examples
+        --------
+        >>> gb.Gibbs.ising([0.0, np.log(3)], 0.0).rates().values.round(6).tolist()
+        [0.5, 0.75]
+        """
         estimate = self._engine.means(Features([spike(k) for k in self.neurons], self.neurons))
         return answer(self, "rate", "firing rate", "spikes/bin", estimate, {"neuron": self.neurons})
 
     def synchrony(self) -> xr.DataArray:
-        """P(K): the probability that exactly K neurons fire in a bin, over `count`."""
+        """The probability P(K) that exactly K neurons fire in a bin.
+
+        Returns
+        -------
+        xarray.DataArray
+            Probabilities over `count`, which is K and runs from 0 to the number of neurons.
+
+        See Also
+        --------
+        gibbsnb.synchrony, Gibbs.rates
+
+        Examples
+        --------
+        >>> gb.Gibbs(0, ["a", "b"]).synchrony().values.round(6).tolist()
+        [0.25, 0.5, 0.25]
+        """
         counts = range(len(self.neurons) + 1)
         estimate = self._engine.means(
             Features([synchrony(k, self.neurons) for k in counts], self.neurons)
@@ -48,7 +78,27 @@ class Measure:
         return answer(self, "synchrony", "probability", "1", estimate, {"count": counts})
 
     def mean(self, observables: Observable | Sequence[Observable]) -> xr.DataArray:
-        """μ[f]: a scalar for one observable, and over `monomial` for a list."""
+        """The mean μ[f] of an observable, or of each in a list.
+
+        Parameters
+        ----------
+        observables
+            One observable, or a list of them.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar for one observable, and values over `monomial` for a list.
+
+        See Also
+        --------
+        Gibbs.rates, Gibbs.correlation, gibbsnb.monomials
+
+        Examples
+        --------
+        >>> round(gb.Gibbs(0, ["a", "b"]).mean(gb.spike("a") * gb.spike("b")).item(), 6)
+        0.25
+        """
         items, single = as_list(observables)
         features = Features(items, self.neurons)
         axes = {"monomial": features.labels}
@@ -58,7 +108,30 @@ class Measure:
         return without_monomial(result) if single else result
 
     def correlation(self, f: Observable, g: Observable, max_lag: int) -> xr.DataArray:
-        """cov(f(t), g(t + lag)), over `lag` from −max_lag to max_lag."""
+        """The covariance of f(t) and g(t + lag), at each lag.
+
+        Parameters
+        ----------
+        f, g
+            The two observables. At a positive lag, `g` comes later.
+        max_lag
+            The longest lag, in bins.
+
+        Returns
+        -------
+        xarray.DataArray
+            Covariances over `lag`, in bins from −`max_lag` to `max_lag`.
+
+        See Also
+        --------
+        Gibbs.susceptibility, gibbsnb.correlograms
+
+        Examples
+        --------
+        >>> chain, f = gb.Gibbs.from_transitions([[0.9, 0.1], [0.4, 0.6]]), gb.spike(0)
+        >>> chain.correlation(f, f, 1).values.round(6).tolist()  # 0.2 * 0.8, halved at each lag
+        [0.08, 0.16, 0.08]
+        """
         f, g = as_observable("f", f), as_observable("g", g)
         max_lag = checks.integer("max_lag", max_lag)
         Features([f, g], self.neurons)
@@ -67,10 +140,30 @@ class Measure:
         return answer(self, "correlation", "covariance", "1", estimate, lags, f=str(f), g=str(g))
 
     def susceptibility(self, observables: Observable | Sequence[Observable]) -> xr.DataArray:
-        """χ_ab = Σ over all lags of cov(f_a(t), f_b(t + lag)), over `monomial, monomial_2`.
+        """The susceptibility χ_ab = Σ over all lags of cov(f_a(t), f_b(t + lag)).
 
         It is the Hessian of the pressure, and T times the covariance of averages over T bins
-        (thesis eq. 2.27). One observable gives a 1 × 1 matrix.
+        (thesis eq. 2.27).
+
+        Parameters
+        ----------
+        observables
+            One observable, or a list of them.
+
+        Returns
+        -------
+        xarray.DataArray
+            A matrix over `monomial, monomial_2`. One observable gives a 1 × 1 matrix.
+
+        See Also
+        --------
+        Gibbs.asymptotic_variance, gibbsnb.susceptibility_modes
+
+        Examples
+        --------
+        >>> data = gb.Empirical(gb.Gibbs(0, ["a"]).sample(20_000, seed=0))
+        >>> bool(abs(data.susceptibility(gb.spike("a")).item() - 0.25) < 0.1)  # p (1 - p)
+        True
         """
         return susceptibility_of(self, Features(as_list(observables)[0], self.neurons))
 
@@ -99,10 +192,27 @@ class Measure:
         )
 
     def block_probabilities(self, length: int) -> xr.DataArray:
-        """The probability of every block of `length` bins, over `block`.
+        """The probability of every block of spikes and silences.
 
-        Bit n·N + k of a block's index is the k-th neuron at time n, oldest time first. The
-        attribute `neurons` lists them in that order, as JSON.
+        Parameters
+        ----------
+        length
+            The number of bins in a block.
+
+        Returns
+        -------
+        xarray.DataArray
+            Probabilities over `block`. Bit n·N + k of a block's index is the k-th neuron at time n,
+            oldest time first. The attribute `neurons` lists them in that order, as JSON.
+
+        See Also
+        --------
+        gibbsnb.block, gibbsnb.plot.block_probabilities
+
+        Examples
+        --------
+        >>> gb.Gibbs.ising([0.0, 0.0], np.log(2)).block_probabilities(1).values.round(6).tolist()
+        [0.2, 0.2, 0.2, 0.4]
         """
         length, n = checks.integer("length", length, 1), len(self.neurons)
         guard.require(

@@ -28,7 +28,9 @@ _BLOCK = 1024  # bins drawn together; a rule that never forgets takes as many pa
 
 
 class CustomNetwork(Network, ABC):
-    """Subclass this and write `firing`. The network then has all that `GLM` has, but for `fit`.
+    """The base class of a network of your own.
+
+    Subclass it and write `firing`. The network then has all that `GLM` has, but for `fit`.
 
     Its constructor must take `neurons`, and pass every other argument on to this one by its own
     name, so that `replace` and `save` can build it again. Declare each array as a `Parameter`.
@@ -39,8 +41,23 @@ class CustomNetwork(Network, ABC):
         Labels, or None to count them from the first parameter over `post` and `pre`.
     memory
         How many bins the rule looks back.
-    arguments
-        The subclass's own.
+    **arguments
+        The subclass's other arguments, by name.
+
+    See Also
+    --------
+    Parameter, gibbsnb.GLM
+
+    Examples
+    --------
+    >>> class Coins(gb.extend.CustomNetwork):
+    ...     chance = gb.extend.Parameter("probability of firing")
+    ...     def __init__(self, chance, neurons):
+    ...         super().__init__(neurons, 1, chance=chance)
+    ...     def firing(self, spikes, stimulus):
+    ...         return np.tile(self.chance.values, (len(spikes), 1))
+    >>> Coins([0.1, 0.3], ["a", "b"]).to_gibbs(memory=1).rates().values.round(6).tolist()
+    [0.1, 0.3]
     """
 
     def __init__(self, neurons: Iterable[Label] | None, memory: int, /, **arguments: Any) -> None:

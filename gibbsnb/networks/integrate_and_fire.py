@@ -26,6 +26,20 @@ class IntegrateAndFire(Network):
 
         That law takes the voltage to be Gaussian given the spikes. It forgets that a neuron which
         has not fired has stayed under threshold, so it fires too often.
+
+        Returns
+        -------
+        LIF or ConductanceIF
+            A new network of the same class, whose `law` is "gaussian".
+
+        See Also
+        --------
+        LIF.law, ConductanceIF.law_error
+
+        Examples
+        --------
+        >>> gb.LIF([[0.0]], leak=0.2, current=0.7, noise=0.2).gaussian().law
+        'gaussian'
         """
         return self.replace(law="gaussian")
 
@@ -39,9 +53,29 @@ class IntegrateAndFire(Network):
         burn_in: int | None = None,
         progress: bool = True,
     ) -> xr.Dataset:
-        """The `spikes` that `sample` gives, with each bin's `voltage` before any reset.
+        """Simulate the spikes together with the voltages.
 
-        The Gaussian law has no voltage of its own, so there it is the mean given the spikes.
+        Parameters
+        ----------
+        n_bins, stimulus, n_trials, seed, burn_in, progress
+            As in `sample`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The `spikes` that `sample` gives, and with the same dims each bin's `voltage` before any
+            reset. The Gaussian law has no voltage of its own, so there it is the mean given the
+            spikes. A `ConductanceIF` also gives the total synaptic `conductance`.
+
+        See Also
+        --------
+        LIF.sample
+
+        Examples
+        --------
+        >>> neuron = gb.LIF([[0.0]], leak=0.5, current=0.6, noise=0.0)
+        >>> neuron.trajectory(5, burn_in=0)["voltage"].values.ravel().round(6).tolist()
+        [0.0, 0.6, 0.9, 1.05, 0.6]
         """
         dynamics = self._dynamics
         spikes, traces = record(

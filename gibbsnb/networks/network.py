@@ -64,7 +64,25 @@ class Network(Printed):
     def replace(self, **changes: Any) -> Self:
         """A network like this one, with some of its constructor's arguments changed.
 
-        `neurons` renames them, or with the same labels puts them in another order.
+        Parameters
+        ----------
+        **changes
+            The new arguments, by name. `neurons` renames the neurons, or with the same labels puts
+            them in another order.
+
+        Returns
+        -------
+        Network
+            A new network of the same class.
+
+        See Also
+        --------
+        LIF.parameters
+
+        Examples
+        --------
+        >>> gb.GLM(-2.0, [[[0.0]]]).replace(baseline=-1.0).baseline.item()
+        -1.0
         """
         if unknown := set(changes) - {
             *signature(type(self)).parameters,
@@ -91,10 +109,39 @@ class Network(Printed):
         burn_in: int | None = None,
         progress: bool = True,
     ) -> xr.DataArray:
-        """A simulated raster; with `n_trials`, of independent trials.
+        """Simulate a raster.
 
-        Each trial first runs unrecorded from rest for `burn_in` bins without the stimulus, by
-        default long enough to forget its start. One seed gives the same noise for any stimulus.
+        Parameters
+        ----------
+        n_bins
+            The number of bins in each trial.
+        stimulus
+            One value per bin: shape (time,) for all neurons alike, (time, neuron), or (trial, time,
+            neuron). Its value at t first shows in the spikes at t + 1.
+        n_trials
+            The number of independent trials.
+        seed
+            One seed gives the same noise for any stimulus.
+        burn_in
+            Each trial first runs unrecorded from rest for this many bins, without the stimulus. The
+            default is long enough to forget the start, and 0 for a `LIF` with no noise.
+        progress
+            Whether slow work shows a progress bar.
+
+        Returns
+        -------
+        xarray.DataArray
+            A raster of 0s and 1s over `time, neuron`, led by `trial` if `n_trials` is given.
+
+        See Also
+        --------
+        LIF.trajectory, LIF.log_likelihood, gibbsnb.plot.raster
+
+        Examples
+        --------
+        >>> neuron = gb.LIF([[0.0]], leak=0.5, current=0.6, noise=0.0)
+        >>> neuron.sample(7, burn_in=0).values.ravel().tolist()  # the voltage is 0, 0.6, 0.9, 1.05
+        [0, 0, 0, 1, 0, 0, 1]
         """
         return simulation.record(
             self._dynamics, n_bins, stimulus, n_trials, seed, burn_in, progress, ()
@@ -103,10 +150,32 @@ class Network(Printed):
     def log_likelihood(
         self, raster: xr.DataArray, stimulus: ArrayLike | None = None
     ) -> xr.DataArray:
-        """The mean over bins of log P(pattern | the past), in nats per bin.
+        """The mean over a raster's bins of log P(pattern | the past).
 
-        Each trial starts from rest, and its first bins only serve as history: as many as a GLM
-        has lags, else one.
+        Each trial starts from rest, and its first bins only serve as history: as many as a GLM has
+        lags, else one.
+
+        Parameters
+        ----------
+        raster
+            The binned spikes, with the network's neurons.
+        stimulus
+            The stimulus under which they were recorded, as in `sample`.
+
+        Returns
+        -------
+        xarray.DataArray
+            A scalar in nats per bin, with the coordinate `stderr`.
+
+        See Also
+        --------
+        gibbsnb.cross_validate, Gibbs.log_likelihood
+
+        Examples
+        --------
+        >>> coin = gb.GLM(0.0, [[[0.0]]])
+        >>> round(coin.log_likelihood(coin.sample(1000, seed=0)).item(), 4)  # -log 2
+        -0.6931
         """
         return mean_log_likelihood(*simulation.log_probabilities(self._dynamics, raster, stimulus))
 
@@ -126,6 +195,21 @@ class Network(Printed):
             Those coefficients are exact, but dropping the rest changes the measure.
         progress
             Whether slow work shows a bar.
+
+        Returns
+        -------
+        Gibbs
+            The measure, whose `fields` and `couplings` are the network's effective interactions.
+
+        See Also
+        --------
+        LIF.truncation_error, LIF.driven, LIF.closest
+
+        Examples
+        --------
+        >>> model = gb.GLM(0.0, [[[-np.log(3)]]]).to_gibbs(memory=1)
+        >>> model.transition_probabilities().values.round(6).tolist()
+        [[0.5, 0.5], [0.75, 0.25]]
         """
         memory = self._checked_memory(memory)
         if max_degree is None:
@@ -145,6 +229,22 @@ class Network(Printed):
         It holds at any amplitude, where `predict_response` holds for a weak one. As in `to_gibbs`,
         each window starts from rest. The bins before the trial are silent, whereas `sample` starts
         from spontaneous activity: to compare the two, open the stimulus with a few zeros.
+
+        Parameters
+        ----------
+        stimulus
+            As in `sample`. Its length is that of a trial.
+        memory
+            The number of past bins to keep.
+
+        Returns
+        -------
+        DrivenGibbs
+            The measure on trials, whose `rates` give each neuron's PSTH.
+
+        See Also
+        --------
+        LIF.to_gibbs, gibbsnb.predict_response
 
         Examples
         --------
@@ -229,9 +329,35 @@ class Network(Printed):
         *,
         progress: bool = True,
     ) -> xr.DataArray:
-        """The KL rate from this network to `to_gibbs(memory)`, in nats per bin, over `memory`.
+        """The KL rate from this network to `to_gibbs(memory)`: the cost of cutting its past.
 
-        It is averaged over `n_bins` simulated bins, so it works for any N.
+        It is averaged over simulated bins, so it works for any number of neurons.
+
+        Parameters
+        ----------
+        memories
+            The memories to try, in bins.
+        n_bins
+            The number of bins to simulate.
+        seed
+            The seed of the random numbers, or a NumPy generator.
+        progress
+            Whether slow work shows a progress bar.
+
+        Returns
+        -------
+        xarray.DataArray
+            KL rates in nats per bin, over `memory`.
+
+        See Also
+        --------
+        LIF.to_gibbs, LIF.variation
+
+        Examples
+        --------
+        >>> errors = gb.GLM(0.0, [[[-1.0, -1.0]]]).truncation_error([1, 2], 2000, seed=0)
+        >>> (errors > 1e-9).values.tolist()  # the network has two lags
+        [True, False]
         """
         depths = _listed(memories, self._dynamics.least_memory)
         n_bins = checks.integer("n_bins", n_bins, 1)
@@ -283,7 +409,24 @@ class Network(Printed):
 class Parameter:
     """A read-only attribute that gives the network's argument of its name, as a DataArray.
 
-    Its `dims` are `neuron` by default. Others are `post`, `pre`, `channel`, and `lag` from 1.
+    Parameters
+    ----------
+    long_name
+        What the values are, as a plot would name them.
+    *dims
+        The dims, by default `neuron` alone. The others are `post`, `pre`, `channel`, and `lag`,
+        which counts from 1.
+    units
+        The unit of the values.
+
+    See Also
+    --------
+    CustomNetwork
+
+    Examples
+    --------
+    >>> gb.extend.Parameter("synaptic weight", "post", "pre").dims
+    ('post', 'pre')
     """
 
     def __init__(self, long_name: str, *dims: str, units: str = "1") -> None:

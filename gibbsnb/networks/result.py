@@ -18,7 +18,25 @@ _FDR = 0.05
 
 
 class NetworkFit(Printed):
-    """The result of `GLM.fit`, `LIF.fit` or `LIF.closest`."""
+    """The result of `GLM.fit`, `LIF.fit` or `LIF.closest`.
+
+    Those methods build it, so you need not.
+
+    Parameters
+    ----------
+    model, converged, stderr, settings, distance
+        The values of the properties with these names.
+
+    See Also
+    --------
+    GLM.fit, LIF.fit, LIF.closest, Fit
+
+    Examples
+    --------
+    >>> fit = gb.GLM.fit(gb.GLM(-1.0, [[[-1.0]]]).sample(2000, seed=0), memory=1)
+    >>> fit.converged, list(fit.stderr)
+    (True, ['baseline', 'history'])
+    """
 
     def __init__(
         self,
@@ -50,7 +68,29 @@ class NetworkFit(Printed):
         return self._stderr.copy(deep=True)
 
     def estimate(self, name: str) -> xr.DataArray:
-        """One fitted parameter, such as "weights", with its `stderr` as a coordinate."""
+        """One fitted parameter, with its standard error.
+
+        Parameters
+        ----------
+        name
+            The name of one of ``model.parameters``, such as "weights".
+
+        Returns
+        -------
+        xarray.DataArray
+            The values, with the parameter's own dims and the coordinate `stderr`.
+
+        See Also
+        --------
+        stderr, model
+
+        Examples
+        --------
+        >>> fit = gb.GLM.fit(gb.GLM(-1.0, [[[-1.0]]]).sample(2000, seed=0), memory=1)
+        >>> baseline = fit.estimate("baseline")
+        >>> bool(abs(baseline + 1.0) < 4 * baseline["stderr"])
+        True
+        """
         values = getattr(self.model, checks.choice("name", name, [*map(str, self._stderr)]))
         return values.assign_coords(stderr=(values.dims, self._stderr[name].values.copy()))
 

@@ -24,11 +24,20 @@ def monomials(neurons: Iterable[Label], degree: int = 2, memory: int = 0) -> lis
     Parameters
     ----------
     neurons
-        Labels.
+        The neurons' labels.
     degree
         The most spikes in a product.
     memory
         The greatest lag, D.
+
+    Returns
+    -------
+    list of Observable
+        The monomials, in order of rising degree.
+
+    See Also
+    --------
+    spike, fit, random_projections
 
     Examples
     --------

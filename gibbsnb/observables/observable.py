@@ -23,6 +23,16 @@ class Observable:
     and numbers. Observables are immutable and hashable, and equal when they are the same
     polynomial. A coefficient of ``-inf`` forbids the blocks on which its term is 1.
 
+    Parameters
+    ----------
+    terms, name
+        Each term's weight, and a label to show in place of the formula. The functions named above
+        supply them, so you need not.
+
+    See Also
+    --------
+    spike, block, synchrony, monomials, Gibbs
+
     Examples
     --------
     >>> 1.5 * gb.spike(1) * gb.spike(2, lag=1) - gb.spike(1)
@@ -58,7 +68,27 @@ class Observable:
         return self._name or _written(self._terms.items())
 
     def delayed(self, lag: int) -> "Observable":
-        """The same function, `lag` bins earlier."""
+        """The same function, evaluated earlier.
+
+        Parameters
+        ----------
+        lag
+            The number of bins, 0 or more, that is added to the lag of every event.
+
+        Returns
+        -------
+        Observable
+            The delayed function.
+
+        See Also
+        --------
+        gibbsnb.spike
+
+        Examples
+        --------
+        >>> gb.spike("a", lag=1).delayed(2)
+        Observable(a(t-3))
+        """
         lag = checks.integer("lag", lag)
         return Observable({term.delayed(lag): weight for term, weight in self._terms.items()})
 
@@ -129,7 +159,23 @@ class Observable:
 
 
 def spike(neuron: Label, lag: int = 0) -> Observable:
-    """ω_neuron(t − lag): 1 if the neuron fired `lag` bins ago, else 0.
+    """The observable ω_neuron(t − lag), which says whether one neuron fired in one bin.
+
+    Parameters
+    ----------
+    neuron
+        The neuron's label, an integer or a string.
+    lag
+        The number of bins before the present one.
+
+    Returns
+    -------
+    Observable
+        It is 1 if the neuron fired `lag` bins ago, and else 0.
+
+    See Also
+    --------
+    block, synchrony, monomials, Observable
 
     Examples
     --------
@@ -148,6 +194,15 @@ def block(pattern: ArrayLike, neurons: Iterable[Label]) -> Observable:
         0s and 1s, with a row per neuron and a column per bin, oldest first.
     neurons
         The label of each row.
+
+    Returns
+    -------
+    Observable
+        It is 1 if the latest bins show exactly this block, and else 0.
+
+    See Also
+    --------
+    spike, Gibbs.block_probabilities
 
     Examples
     --------
@@ -173,7 +228,23 @@ def block(pattern: ArrayLike, neurons: Iterable[Label]) -> Observable:
 
 
 def synchrony(k: int, neurons: Iterable[Label]) -> Observable:
-    """1 if exactly `k` of `neurons` fire in the present bin, else 0.
+    """The observable that says whether a given number of neurons fire together.
+
+    Parameters
+    ----------
+    k
+        The number of neurons that fire.
+    neurons
+        The labels of the neurons that are counted.
+
+    Returns
+    -------
+    Observable
+        It is 1 if exactly `k` of them fire in the present bin, and else 0.
+
+    See Also
+    --------
+    spike, Gibbs.synchrony
 
     Examples
     --------

@@ -37,7 +37,7 @@ def random_projections(
     Parameters
     ----------
     neurons
-        Labels.
+        The neurons' labels.
     n_projections
         By default as many as a pairwise model has constraints: N(N + 1)/2 + N²·memory.
     memory
@@ -48,6 +48,15 @@ def random_projections(
         By default 0.1 times `n_inputs`.
     seed
         For the inputs and weights. The result does not depend on the order of `neurons`.
+
+    Returns
+    -------
+    list of Observable
+        The projections, each labelled by its weighted sum and its threshold.
+
+    See Also
+    --------
+    fit, monomials
 
     Examples
     --------

@@ -52,9 +52,9 @@ def adapt(
     network
         A `LIF`, with or without noise, or a `ConductanceIF`.
     rule
-        Such as `STDP`.
+        A plasticity rule, such as `STDP`.
     n_epochs, epoch_bins
-        How many epochs, and how long each is.
+        The number of epochs, and the number of bins in each.
     seed, progress
         As in `sample`.
     plastic
@@ -68,6 +68,10 @@ def adapt(
         Over `stage`, "before" and "after": the `weights`, and the `spikes` of the first and last
         epochs. `static_weights` is eq. 36 on the last tenth of the epochs, NaN if `decay` is 0.
         The attribute `activity` is "active", "silent" or "saturated".
+
+    See Also
+    --------
+    adapted, STDP, Hebbian, group_model
 
     Examples
     --------
@@ -123,7 +127,32 @@ def adapt(
 
 
 def adapted(network: N, result: xr.Dataset) -> N:
-    """The network with the synapses that `adapt` ended on."""
+    """The network with the synapses that `adapt` ended on.
+
+    Parameters
+    ----------
+    network
+        The `LIF` or `ConductanceIF` that was given to `adapt`.
+    result
+        What `adapt` returned.
+
+    Returns
+    -------
+    LIF or ConductanceIF
+        A new network with the final weights or conductances, and its other parameters unchanged.
+
+    See Also
+    --------
+    adapt
+
+    Examples
+    --------
+    >>> network = gb.LIF([[0, 0.2], [0.2, 0]], leak=0.5, current=0.5, noise=0.2)
+    >>> rule = gb.plasticity.STDP(0, 0, 2, 2, decay=-0.5, rate=1.0)  # it only halves the weights
+    >>> result = gb.plasticity.adapt(network, rule, n_epochs=1, epoch_bins=100, seed=0)
+    >>> gb.plasticity.adapted(network, result).weights.values.round(6).tolist()
+    [[0.0, 0.1], [0.1, 0.0]]
+    """
     if not isinstance(result, xr.Dataset) or "static_weights" not in result:
         raise ValueError("result must come from adapt.")
     network = getattr(network, "model", network)

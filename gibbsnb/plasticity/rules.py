@@ -20,9 +20,22 @@ from ..support.types import Array, Label
 
 
 class Rule(ABC):
-    """What every rule has. After an epoch, δW = `rate` × (`decay` × W + `drive`).
+    """The base class of the plasticity rules.
 
-    `rate` is ε, above 0. `decay` is r_d in (−1, 0], which pulls the weights back to 0.
+    After an epoch, the weights change by δW = `rate` × (`decay` × W + `drive`). `rate` is the
+    learning rate ε, above 0. `decay` is r_d in (−1, 0], which pulls the weights back to 0.
+
+    See Also
+    --------
+    STDP, Hebbian, PolynomialRule, adapt
+
+    Examples
+    --------
+    >>> rule = gb.plasticity.Hebbian(span=0, decay=-0.5, rate=0.1)
+    >>> raster = gb.as_raster([[1, 1], [0, 0]], ("time", "neuron"))
+    >>> step = rule.rate * (rule.decay * 1.0 + rule.drive(raster))  # for weights of 1
+    >>> round(step.sel(post=0, pre=1).item(), 6)  # 0.1 * (-0.5 + 0.25)
+    -0.025
     """
 
     decay: float
@@ -75,6 +88,10 @@ class STDP(Rule):
         As in `Rule`.
     span
         T_s, the greatest u; by default twice the longer time constant.
+
+    See Also
+    --------
+    NearestSTDP, GeneralisedSTDP, adapt
 
     Examples
     --------
@@ -151,6 +168,22 @@ class NearestSTDP(STDP):
     """STDP that pairs each presynaptic spike with the nearest postsynaptic one alone (eq. 17).
 
     Two that are equally near count a half each. η describes the window, not this rule's drift.
+
+    Parameters
+    ----------
+    a_plus, a_minus, tau_plus, tau_minus, decay, rate, span
+        As in `STDP`.
+
+    See Also
+    --------
+    STDP, adapt
+
+    Examples
+    --------
+    >>> rule = gb.plasticity.NearestSTDP(1, -1, 1, 1, decay=-0.4, rate=0.01)
+    >>> raster = gb.as_raster([[0, 0], [0, 0], [1, 0], [0, 1], [0, 1]], ("time", "neuron"))
+    >>> round(rule.drive(raster).sel(post=1, pre=0).item(), 4)  # 1 / e, from the nearer spike
+    0.3679
     """
 
     def observable(self, post: Label, pre: Label, memory: int) -> Observable:
@@ -171,7 +204,25 @@ class NearestSTDP(STDP):
 
 @dataclass(frozen=True, kw_only=True)
 class GeneralisedSTDP(STDP):
-    """STDP with `a_pre` more for each presynaptic spike, and `a_post` for each other (eq. 18)."""
+    """STDP in which each spike also changes the synapse on its own (eq. 18).
+
+    Parameters
+    ----------
+    a_plus, a_minus, tau_plus, tau_minus, decay, rate, span
+        As in `STDP`.
+    a_pre, a_post
+        What each presynaptic spike, and each postsynaptic one, adds to H.
+
+    See Also
+    --------
+    STDP, adapt
+
+    Examples
+    --------
+    >>> rule = gb.plasticity.GeneralisedSTDP(1, -1, 4, 8, -0.4, 0.01, a_pre=0.5, a_post=-0.2)
+    >>> rule.observable("b", "a", memory=0) == 0.5 * gb.spike("a") - 0.2 * gb.spike("b")
+    True
+    """
 
     a_pre: float = 0.0
     a_post: float = 0.0
@@ -198,6 +249,24 @@ class Hebbian(Rule):
 
     The rates r are those of the epoch. The paper takes them from the window itself, which would
     make the sum vanish. `observable` leaves them out, since a model's own rates cover them.
+
+    Parameters
+    ----------
+    span
+        The greatest distance between two spikes that are paired, in bins.
+    decay, rate
+        As in `Rule`.
+
+    See Also
+    --------
+    STDP, adapt
+
+    Examples
+    --------
+    >>> rule = gb.plasticity.Hebbian(span=0, decay=-0.4, rate=0.01)
+    >>> raster = gb.as_raster([[1, 0], [0, 1]], ("time", "neuron"))
+    >>> rule.drive(raster).values.tolist()  # the covariance of two cells that take turns
+    [[0.25, -0.25], [-0.25, 0.25]]
     """
 
     span: int
@@ -223,7 +292,18 @@ class Hebbian(Rule):
 
 @dataclass(frozen=True)
 class PolynomialRule(Rule):
-    """A rule of your own (eq. 13): `template` is any observable of the neurons "post" and "pre".
+    """A plasticity rule of your own (eq. 13).
+
+    Parameters
+    ----------
+    template
+        H of one synapse: any observable built from spikes of the neurons "post" and "pre".
+    decay, rate
+        As in `Rule`.
+
+    See Also
+    --------
+    STDP, adapt, gibbsnb.spike
 
     Examples
     --------

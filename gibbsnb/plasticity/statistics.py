@@ -18,11 +18,22 @@ from .rules import Rule
 def grammar(raster: xr.DataArray, length: int = 2) -> xr.Dataset:
     """The blocks of `length` bins that a raster shows, commonest first, for any number of neurons.
 
+    Parameters
+    ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
+    length
+        The number of bins in a block.
+
     Returns
     -------
     xarray.Dataset
         Over `word`, its `spikes` and its `count`. `unseen` is Good and Turing's estimate of the
         chance that the next block is a new one: unless that is small, the list is incomplete.
+
+    See Also
+    --------
+    group_model, Empirical.block_probabilities
 
     Examples
     --------
@@ -53,11 +64,39 @@ def group_model(
     grammar: bool = False,
     progress: bool = True,
 ) -> Fit:
-    """The Gibbs model of a few neurons that the rule implies (eq. 37-38).
+    """Fit the Gibbs model of a few neurons that a plasticity rule implies (eq. 37-38).
 
-    Its constraints are the rates and the rule's observable for each pair, cut to `memory` bins.
-    With `grammar`, it forbids the blocks that the raster never shows, as the paper does. That suits
-    a network without noise. In noisy data it forbids what was only rare, and biases the rest.
+    Its constraints are the rates and the rule's observable for each pair.
+
+    Parameters
+    ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
+    rule
+        A plasticity rule, such as `STDP`.
+    memory
+        The rule's observables are cut to this many past bins.
+    grammar
+        Forbid the blocks that the raster never shows, as the paper does. That suits a network
+        without noise. In noisy data it forbids what was only rare, and biases the rest.
+    progress
+        Whether slow work shows a progress bar.
+
+    Returns
+    -------
+    Fit
+        An exact maximum-entropy fit, as `gibbsnb.fit` gives it.
+
+    See Also
+    --------
+    adapt, grammar, gibbsnb.fit
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0], 0.5).sample(2000, seed=0)
+    >>> rule = gb.plasticity.Hebbian(span=0, decay=-0.4, rate=0.01)
+    >>> gb.plasticity.group_model(raster, rule, memory=0).summary["monomial"].values.tolist()
+    ['0(t)', '1(t)', '0(t)*1(t)']
     """
     raster, memory = rasters.as_raster(raster), checks.integer("memory", memory)
     neurons = rasters.neurons_of(raster)

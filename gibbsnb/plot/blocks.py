@@ -15,9 +15,32 @@ _MOST_STATES = 16
 
 
 def transition_diagram(probabilities: xr.DataArray, ax: Axes | None = None) -> Axes:
-    """The chain as a graph, from `Gibbs.transition_probabilities`, for up to 16 histories.
+    """Draw a Markov chain as a graph.
 
     An arrow's width shows its probability. A node lists its patterns from oldest to newest.
+
+    Parameters
+    ----------
+    probabilities
+        The result of `Gibbs.transition_probabilities`, with at most 16 histories.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    Gibbs.transition_probabilities, matrix
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> chain = gb.Gibbs.from_transitions([[0.9, 0.1], [0.4, 0.6]])
+    >>> ax = gb.plot.transition_diagram(chain.transition_probabilities())
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     rows = style.expect(probabilities, "probabilities", "history", "pattern").values
     n_neurons = rows.shape[1].bit_length() - 1
@@ -67,10 +90,37 @@ def transition_diagram(probabilities: xr.DataArray, ax: Axes | None = None) -> A
 def block_probabilities(
     predicted: xr.DataArray, observed: xr.DataArray, ax: Axes | None = None
 ) -> Axes:
-    """Each block's frequency in data against its probability in a model, on log axes.
+    """Plot each block's frequency in data against its probability in a model, on log axes.
 
     The band is where a right model keeps a frequency: ±3 binomial standard deviations, widened
     by the correlation in time that the observed errors show. Blocks never seen are left out.
+
+    Parameters
+    ----------
+    predicted
+        The result of `Gibbs.block_probabilities`.
+    observed
+        The result of `Empirical.block_probabilities`, for the same length and the same order of
+        neurons.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    agreement, gibbsnb.goodness_of_fit
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = gb.Gibbs.ising([-1.0, -1.0], 0.5)
+    >>> observed = gb.Empirical(model.sample(2000, seed=0)).block_probabilities(2)
+    >>> ax = gb.plot.block_probabilities(model.block_probabilities(2), observed)
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     dim = str(getattr(predicted, "dims", ("block",))[0])
     x, y = (style.expect(*pair, dim) for pair in ((predicted, "predicted"), (observed, "observed")))

@@ -29,9 +29,32 @@ _ACROSS, _MOST_PAIRS = 4, 60
 
 
 def connections(links: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The result of `gb.connections`: red for excitation, and blue for inhibition.
+    """Draw the matrix of connections, with red for excitation and blue for inhibition.
 
     A pair that is not significant is white, and one with a sorting artefact is grey.
+
+    Parameters
+    ----------
+    links
+        The whole result of `gibbsnb.connections`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    gibbsnb.connections, correlogram, strongest_connections
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> a, b = np.sort(np.random.default_rng(0).uniform(0, 200, (2, 1000)))
+    >>> ax = gb.plot.connections(gb.connections({"a": a, "b": b}))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     shown = report.matrix(_expect_links(links, "post", "pre"))
     ax = matrix(shown, style.axes(ax, (6.0, 4.8)), signed=True)
@@ -46,11 +69,34 @@ def connections(links: xr.Dataset, ax: Axes | None = None) -> Axes:
 def correlogram(
     counts: xr.DataArray, ax: Axes | None = None, *, link: xr.Dataset | None = None
 ) -> Axes:
-    """One pair's counts from `gb.correlograms`.
+    """Draw one pair's correlogram, with its delays in milliseconds.
 
-    With `link`, the same pair of `gb.connections`, it adds the fitted peak, if that is significant,
-    and the background, which is drawn as a smooth curve through what the peak leaves. That includes
-    any connection the other way.
+    Parameters
+    ----------
+    counts
+        The result of `gibbsnb.correlograms`, selected at one `post` and one `pre`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    link
+        The same pair of `gibbsnb.connections`. It adds the fitted peak, if that is significant, and
+        the background. The background is a smooth curve through what the peak leaves, which
+        includes any connection the other way.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    gibbsnb.correlograms, strongest_connections
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> counts = gb.correlograms({"a": [0.1, 0.5], "b": [0.102, 0.502, 0.9]})
+    >>> ax = gb.plot.correlogram(counts.sel(post="b", pre="a"))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     counts = style.expect(counts, "counts, of one post and one pre,", "delay")
     delays = 1000 * counts["delay"].values
@@ -84,10 +130,41 @@ def correlogram(
 def strongest_connections(
     links: xr.Dataset, spikes: Any, ax: Axes | None = None, *, n: int = 12, **options: Any
 ) -> Axes:
-    """A sheet with the correlograms of the `n` connections that stand out most from their errors.
+    """Draw the correlograms of the connections that stand out most from their errors.
 
-    `spikes` are those that gave `links`. Repeat as `options` the arguments that chose their time,
-    such as `trials`, or said how to read them.
+    Parameters
+    ----------
+    links
+        The whole result of `gibbsnb.connections`.
+    spikes
+        The spike times that gave `links`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    n
+        The greatest number of pairs to draw, up to 60.
+    **options
+        Repeat here the arguments of `gibbsnb.connections` that chose the time, such as `trials`, or
+        said how to read the spikes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes of the sheet. Each correlogram is one of their `child_axes`.
+
+    See Also
+    --------
+    gibbsnb.connections, correlogram
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> rng = np.random.default_rng(0)
+    >>> a, b = np.sort(rng.uniform(0, 200, (2, 1000)))
+    >>> spikes = {"a": a, "b": np.sort(np.r_[b, a[::10] + rng.normal(0.003, 0.0005, 100)])}
+    >>> ax = gb.plot.strongest_connections(gb.connections(spikes), spikes)
+    >>> len(ax.child_axes)
+    1
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     if checks.integer("n", n, 1) > _MOST_PAIRS:
         raise ValueError(f"A sheet holds at most {_MOST_PAIRS} pairs, and n is {n}.")

@@ -24,10 +24,33 @@ def matrix(
     limit: float | None = None,
     signed: bool | None = None,
 ) -> Axes:
-    """Any result with two dims, the first down and the second across.
+    """Draw any result with two dims as an image. Small matrices show their numbers.
 
-    Colours centre on 0 if `signed`, or by default if a value is negative, and `limit` fixes their
-    greatest size. Small matrices show their numbers.
+    Parameters
+    ----------
+    data
+        A DataArray, whose first dim runs down and whose second runs across.
+    ax
+        The axes to draw on. By default a new figure is made.
+    limit
+        The greatest size on the colour scale. By default it covers all the finite values.
+    signed
+        Whether the colours centre on 0. By default they do if a value is negative.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    couplings, susceptibility
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> ax = gb.plot.matrix(gb.datasets.chain_network().weights)
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     if not isinstance(data, xr.DataArray) or data.ndim != 2:
         raise ValueError(
@@ -44,7 +67,32 @@ def matrix(
 
 
 def susceptibility(chi: xr.DataArray, ax: Axes | None = None, *, scaled: bool = True) -> Axes:
-    """A susceptibility matrix. `scaled` shows χ_ab / √(χ_aa χ_bb), so that rare events show too."""
+    """Draw a susceptibility matrix.
+
+    Parameters
+    ----------
+    chi
+        The `susceptibility` of a model or of a recording, over `monomial, monomial_2`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    scaled
+        Show χ_ab / √(χ_aa χ_bb), so that rare events show too.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    Gibbs.susceptibility, matrix
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> ax = gb.plot.susceptibility(gb.Gibbs.ising([-1.0, -1.0], 0.5).susceptibility())
+    >>> plt.close(ax.figure)  # leave this out to see the figure
+    """
     chi = style.expect(chi, "chi", "monomial", "monomial_2")
     ax, values = style.axes(ax, (5.6, 4.6)), chi.values
     if scaled:
@@ -58,10 +106,32 @@ def susceptibility(chi: xr.DataArray, ax: Axes | None = None, *, scaled: bool = 
 
 
 def couplings(values: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
-    """Couplings over `post, pre, lag`: a square per lag, side by side, on one colour scale.
+    """Draw couplings as a square for each lag, side by side, on one colour scale.
 
-    A coordinate `significant` rings those that are, and makes the others pale. An attribute
-    `bin_width` puts the lags in milliseconds.
+    Parameters
+    ----------
+    values
+        Couplings over `post, pre, lag`. A coordinate `significant` rings those that are, and makes
+        the others pale. An attribute `bin_width` puts the lags in milliseconds.
+    ax
+        The axes to draw on. By default a new figure is made.
+    limit
+        The greatest size on the colour scale. By default it covers all the finite values.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    Gibbs.couplings, Fit.coupling_test, matrix
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> ax = gb.plot.couplings(gb.Gibbs(gb.spike("b") * gb.spike("a", lag=1)).couplings)
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     if isinstance(values, xr.DataArray) and "lag" in values.coords and "lag" not in values.dims:
         values = values.expand_dims("lag")

@@ -13,11 +13,34 @@ _SHARE = 0.62  # of the width, for the loadings
 
 
 def shared_modes(modes: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The result of `Fit.shared_modes`: each neuron's loadings, beside each mode's strength by lag.
+    """Plot each neuron's loadings on the shared modes, beside each mode's strength by lag.
 
     The strongest seven modes are drawn. A state or a gain shows as one mode whose loadings share a
     sign. A rhythm shows as two, with the sine and the cosine of each neuron's phase, whose
     strengths turn negative after a quarter of its period.
+
+    Parameters
+    ----------
+    modes
+        The result of `Fit.shared_modes`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The outer axes. The two panels are their `child_axes`.
+
+    See Also
+    --------
+    Fit.shared_modes, couplings
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> raster = gb.datasets.shared_drive(n_neurons=6, n_bins=10_000)
+    >>> ax = gb.plot.shared_modes(gb.fit(raster, "ising").shared_modes(rank=1))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     if not isinstance(modes, xr.Dataset) or not {"loading", "strength"} <= set(modes):
         raise ValueError(f"modes must be the result of Fit.shared_modes, got {modes!r:.100}.")

@@ -10,10 +10,33 @@ from . import style
 
 
 def sparse_path(result: Any, ax: Axes | None = None) -> Axes:
-    """The held-out gain over independent neurons against a model's size, from `fit_sparse`.
+    """Plot a sparse model's held-out gain over independent neurons against its size.
 
-    `result` is the fit or its `path`. The band is ±2 standard errors, most of which all the models
-    share. A ring marks where the search stopped, and a square the whole pairwise model.
+    The band is ±2 standard errors, most of which all the models share. A ring marks where the
+    search stopped, and a square the whole pairwise model.
+
+    Parameters
+    ----------
+    result
+        The fit that `fit_sparse` gave, or its `path`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    gibbsnb.fit_sparse
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0], 1.0).sample(2000, seed=0)
+    >>> ax = gb.plot.sparse_path(gb.fit_sparse(raster, degree=2, memory=0))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     path = style.expect_result(getattr(result, "path", result), "fit_sparse", "kept", "independent")
     ax, base = style.axes(ax), float(path["independent"])
@@ -37,7 +60,31 @@ def sparse_path(result: Any, ax: Axes | None = None) -> Axes:
 
 
 def best_predictors(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The information about a neuron as each cell is added, ±2 standard errors."""
+    """Plot the information about a neuron as each cell is added, with ±2 standard errors.
+
+    Parameters
+    ----------
+    result
+        The result of `gibbsnb.best_predictors`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    gibbsnb.best_predictors
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0, -1.0], 0.5).sample(2000, seed=0)
+    >>> ax = gb.plot.best_predictors(gb.best_predictors(raster, 0))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
+    """
     result = style.expect_result(result, "best_predictors", "predictor", "information")
     ax, steps = style.axes(ax), result["step"].values
     values, errors = result["information"].values, 2 * result["information_stderr"].values

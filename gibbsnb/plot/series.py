@@ -33,6 +33,8 @@ def curves(
     data
         One result, or a dict from legend entry to result. With two dims, the last runs along x
         and the first gives a line each.
+    ax
+        The axes to draw on. By default a new figure is made.
     points
         The entries to draw as dots instead. A dot takes the colour of the line before it if its
         name starts with an underscore, and then stays out of the legend.
@@ -40,6 +42,22 @@ def curves(
         "x", "y" or "xy": the logarithmic axes.
     ylabel, ylim, legend
         The y axis's name and limits, and where the legend goes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    bars, agreement
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> chain, f = gb.Gibbs.from_transitions([[0.9, 0.1], [0.4, 0.6]]), gb.spike(0)
+    >>> ax = gb.plot.curves(chain.correlation(f, f, max_lag=5))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     ax, series = style.axes(ax), entries(data)
     handles, names, extent, palette = [], [], [], cycle(style.COLOURS)
@@ -95,7 +113,34 @@ def bars(
     ylabel: str | None = None,
     ylim: tuple[float, float] | None = None,
 ) -> Axes:
-    """Bars over categories, such as neurons, with ±2 standard errors. `data` is as in `curves`."""
+    """Draw bars over categories, such as neurons, with ±2 standard errors if they have them.
+
+    Parameters
+    ----------
+    data
+        One result, or a dict from legend entry to result, as in `curves`.
+    ax
+        The axes to draw on. By default a new figure is made.
+    ylabel, ylim
+        The y axis's name and limits.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    curves, agreement
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = gb.Gibbs.ising([-1.0, -2.0], 0.5)
+    >>> data = gb.Empirical(model.sample(2000, seed=0))
+    >>> ax = gb.plot.bars({"model": model.rates(), "simulated": data.rates()})
+    >>> plt.close(ax.figure)  # leave this out to see the figure
+    """
     ax, series = style.axes(ax), entries(data)
     first = next(iter(series.values()))
     for name, values in series.items():
@@ -136,9 +181,34 @@ def agreement(
     log: bool = True,
     limits: tuple[float, float] | None = None,
 ) -> Axes:
-    """Two results of one shape against each other, with the diagonal on which they are equal.
+    """Plot two results against each other, with the diagonal on which they are equal.
 
-    On log axes, values under 1e-30 are left out. `limits` are those of both axes.
+    Parameters
+    ----------
+    x, y
+        DataArrays with the same dims. Their entries are matched by their labels.
+    ax
+        The axes to draw on. By default a new figure is made.
+    log
+        Use logarithmic axes, on which values under 1e-30 are left out.
+    limits
+        The limits of both axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    block_probabilities, gibbsnb.goodness_of_fit
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = gb.Gibbs.ising([-1.0, -2.0], 0.5)
+    >>> ax = gb.plot.agreement(model.rates(), gb.Empirical(model.sample(2000, seed=0)).rates())
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     for dim in (dim for dim in x.indexes if not x.indexes[dim].equals(y.indexes.get(dim))):
         y = alignment.aligned("y", y, str(dim), x[dim].values.tolist())

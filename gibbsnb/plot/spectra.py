@@ -15,9 +15,32 @@ _STYLES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
 def susceptibility_scaling(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """Eigenvalues against their rank, on log axes, where a spectrum free of scale is straight.
+    """Plot eigenvalues against their rank on log axes, where a scale-free spectrum is straight.
 
     Each size has a colour, and each control a kind of line. Groups are averaged.
+
+    Parameters
+    ----------
+    result
+        The result of `gibbsnb.susceptibility_scaling`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    gibbsnb.susceptibility_scaling
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0, -1.0], 0.5).sample(2000, seed=0)
+    >>> ax = gb.plot.susceptibility_scaling(gb.susceptibility_scaling(raster, [3], seed=0))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     result = style.expect_result(result, "susceptibility_scaling", "eigenvalue", "exponent")
     values = result["eigenvalue"]
@@ -40,10 +63,34 @@ def susceptibility_scaling(result: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def change_along_modes(result: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The size of each mode's change against its eigenvalue, beside what sampling alone gives.
+    """Plot each mode's change against its eigenvalue, beside what sampling alone gives.
 
     Both rise towards the sloppy modes on the left. Only a change well above its grey dash is real,
     and those over three times as large are in orange.
+
+    Parameters
+    ----------
+    result
+        The result of `gibbsnb.change_along_modes`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    gibbsnb.change_along_modes
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = gb.Gibbs.ising([-1.0, -1.0], 0.5)
+    >>> first, second = (gb.fit(model.sample(2000, seed=seed)) for seed in (0, 1))
+    >>> ax = gb.plot.change_along_modes(gb.change_along_modes(first, second))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     result = style.expect_result(result, "change_along_modes", "change", "expected")
     ax, shown = style.axes(ax), result.isel(mode=result["eigenvalue"].values > 0)

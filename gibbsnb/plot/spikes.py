@@ -11,7 +11,30 @@ from . import style
 
 
 def raster(spikes: xr.DataArray, ax: Axes | None = None) -> Axes:
-    """A tick per spike, a row per neuron. Of several trials it shows the first, and says so."""
+    """Draw a raster, with a tick for each spike and a row for each neuron.
+
+    Parameters
+    ----------
+    spikes
+        The binned spikes. Of several trials the first is shown, and the axis says so.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    psth, gibbsnb.bin_spikes
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> ax = gb.plot.raster(gb.Gibbs.ising([-2.0, -2.0], 1.0).sample(200, seed=0))
+    >>> plt.close(ax.figure)  # leave this out to see the figure
+    """
     spikes, ax = as_raster(spikes), style.axes(ax, (8.0, 3.0))
     xlabel = style.name_of(spikes["time"])
     if "trial" in spikes.dims:
@@ -33,10 +56,33 @@ def raster(spikes: xr.DataArray, ax: Axes | None = None) -> Axes:
 
 
 def psth(rates: xr.DataArray, ax: Axes | None = None, *, limit: float | None = None) -> Axes:
-    """Rates over `time, neuron` as an image, with a row per neuron. Gaps in time are grey.
+    """Draw firing rates over time as an image, with a row per neuron. Gaps in time are grey.
 
-    They may be a driven model's `rates()`, or a raster's ``mean("trial", keep_attrs=True)``.
-    `limit` fixes the top of the colours, so that two such pictures compare.
+    Parameters
+    ----------
+    rates
+        Values over `time, neuron`, such as a driven model's `rates()`, or a raster's
+        ``mean("trial", keep_attrs=True)``.
+    ax
+        The axes to draw on. By default a new figure is made.
+    limit
+        The top of the colour scale. Fix it so that two such pictures compare.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    See Also
+    --------
+    raster, DrivenGibbs.rates
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> model = gb.Gibbs(0, ["a", "b"]).driven([[-2.0, -2.0], [1.0, -2.0], [-2.0, 1.0]])
+    >>> ax = gb.plot.psth(model.rates())
+    >>> plt.close(ax.figure)  # leave this out to see the figure
     """
     rates, ax = style.expect(rates, "rates", "neuron", "time"), style.axes(ax, (8.0, 3.0))
     top = limit or style.round_up(np.nanmax(rates.values))

@@ -45,6 +45,15 @@ def as_raster(
     neurons
         Labels, all integers or all strings; 0 to N − 1 by default.
 
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `time, neuron`, led by `trial` if there are trials.
+
+    See Also
+    --------
+    bin_spikes, read_raster, rebin
+
     Examples
     --------
     >>> raster = gb.as_raster([[0, 1], [1, 1], [0, 0]], ("time", "neuron"), 0.02, ["a", "b"])

@@ -18,6 +18,8 @@ def shuffle(
 
     Parameters
     ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
     how
         - "time" turns each neuron's train round by its own random amount, which keeps its rate and
           its bursts;
@@ -25,8 +27,26 @@ def shuffle(
           the raster has the coordinate `condition`, a trial stays within its own;
         - "jitter" scatters each neuron's spikes within fixed windows, which keeps whatever is
           slower than those, and loses bursts too.
+    seed
+        The seed of the random numbers, or a NumPy generator.
     window
         For "jitter": in seconds, or in bins if the raster has no bin width.
+
+    Returns
+    -------
+    xarray.DataArray
+        A shuffled copy, with the raster's dims and coordinates. Each neuron keeps its number of
+        spikes.
+
+    See Also
+    --------
+    diagnose, gibbsnb.drives.Repeated, gibbsnb.drives.Slow
+
+    Examples
+    --------
+    >>> raster = gb.as_raster([[1, 1], [0, 1], [0, 0], [0, 0]], ("time", "neuron"))
+    >>> gb.shuffle(raster, seed=0).sum("time").values.tolist()
+    [1, 2]
     """
     raster, rng = as_raster(raster), np.random.default_rng(seed)
     if (checks.choice("how", how, ("time", "trials", "jitter")) == "jitter") == (window is None):

@@ -40,7 +40,7 @@ def bin_spikes(
     groups: str | Sequence[str] | None = None,
     quiet: bool = False,
 ) -> xr.DataArray:
-    """A raster: 1 where a unit fired at least once in a bin.
+    """Bin spike times into a raster, which is 1 where a unit fired at least once in a bin.
 
     Bins in which some unit was not observed are left out, as gaps in the time coordinate. The
     attributes count the spikes given (`n_spikes`), those in no bin (`n_outside`), and those lost
@@ -70,6 +70,16 @@ def bin_spikes(
         For what is not yet `SpikeTimes`, as in `read_spikes`.
     quiet
         Do not warn about spikes that were outside or shared a bin.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster of 0s and 1s over `time, neuron`, led by `trial` if there are trials. Its times are
+        the starts of the bins, in seconds.
+
+    See Also
+    --------
+    read_spikes, as_raster, rebin, diagnose
 
     Examples
     --------
@@ -115,9 +125,25 @@ def bin_spikes(
 
 
 def rebin(raster: xr.DataArray, factor: int) -> xr.DataArray:
-    """Coarser bins, each 1 if any of its `factor` bins is.
+    """Join a raster's bins into wider ones, each 1 if any of its narrow bins is.
 
     No bin spans a gap. Bins left over before a gap or the end are dropped, with a warning.
+
+    Parameters
+    ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
+    factor
+        The number of narrow bins in a wide one.
+
+    Returns
+    -------
+    xarray.DataArray
+        A raster with the same dims. Its `bin_width`, if it has one, is `factor` times as large.
+
+    See Also
+    --------
+    bin_spikes, Gibbs.rebin, scan
 
     Examples
     --------

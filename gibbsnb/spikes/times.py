@@ -22,7 +22,7 @@ from .intervals import ALWAYS, as_event_frame, as_intervals, common, within
 class Source:
     """How some spike times were read.
 
-    Attributes
+    Parameters
     ----------
     format
         The kind of file or object.
@@ -32,6 +32,15 @@ class Source:
         The unit that the times were in, and what said so.
     files
         The paths that were read.
+
+    See Also
+    --------
+    read_spikes, SpikeTimes.source
+
+    Examples
+    --------
+    >>> gb.SpikeTimes({"a": [1.0, 2.0]}).source.time_unit
+    's'
     """
 
     format: str
@@ -70,6 +79,16 @@ class SpikeTimes(Mapping[Label, Array]):
         A mapping from name to a value per unit, in order or by label, for `unit_table`.
     source
         How the times were read. Without it they are checked here, as a reader checks them.
+
+    See Also
+    --------
+    read_spikes, bin_spikes, connections
+
+    Examples
+    --------
+    >>> spikes = gb.SpikeTimes({"a": [0.5, 1.5], "b": [1.0]}, t_start=0, t_stop=2)
+    >>> spikes["a"].tolist(), spikes.unit_table["rate"].values.tolist()
+    ([0.5, 1.5], [1.0, 0.5])
     """
 
     def __init__(
@@ -174,9 +193,28 @@ class SpikeTimes(Mapping[Label, Array]):
         return units.unit_table(self._times, [*map(self._observed, self)], self._properties)
 
     def event_table(self, name: Label) -> pd.DataFrame:
-        """One kind of event: each one's `start`, and any `stop` and conditions that it has.
+        """The events of one kind, as a table.
 
-        `bin_spikes` takes the table, or some of its rows, as `trials`.
+        Parameters
+        ----------
+        name
+            One of the names in `events`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each event, with its `start` in seconds, and any `stop` and conditions that it
+            has. `bin_spikes` takes the table, or some of its rows, as `trials`.
+
+        See Also
+        --------
+        events, gibbsnb.bin_spikes
+
+        Examples
+        --------
+        >>> spikes = gb.SpikeTimes({"a": [1.0, 2.0]}, events={"flash": [0.5, 1.5]})
+        >>> spikes.event_table("flash")["start"].tolist()
+        [0.5, 1.5]
         """
         if name not in self._events:
             offer = f"only {listing(map(repr, self._events))}" if self._events else "nor any other"
@@ -190,6 +228,15 @@ class SpikeTimes(Mapping[Label, Array]):
         ----------
         labels
             Those to keep, in this order; or a condition on the `unit_table`.
+
+        Returns
+        -------
+        SpikeTimes
+            A new object with only those units.
+
+        See Also
+        --------
+        unit_table, restrict
 
         Examples
         --------
@@ -217,6 +264,15 @@ class SpikeTimes(Mapping[Label, Array]):
             One span in seconds, of which either end may be left open, or a list of each. `start`
             alone may also be rows of (start, stop), or the name of events that have both. If each
             trial has a clock of its own, one span cuts every trial.
+
+        Returns
+        -------
+        SpikeTimes
+            A new object with the same units. A spike at `stop` is left out.
+
+        See Also
+        --------
+        select, gibbsnb.bin_spikes
 
         Examples
         --------

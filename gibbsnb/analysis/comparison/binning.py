@@ -56,9 +56,20 @@ def ising_distance(
     Returns
     -------
     xarray.Dataset
-        Over `factor`, per wide bin: `distance`, the sum of `from_memory` and
-        `from_higher_orders`; the distance to `independent` neurons, and the `share` of it that
-        Ising removes; and the mean `rate`, since bins that are always full are trivially Ising.
+        Over `factor`, in nats per wide bin: `distance`, which is the sum of `from_memory` and
+        `from_higher_orders`, and the distance to `independent` neurons. `share` is the part of the
+        latter that Ising removes. The mean `rate`, in spikes per wide bin, is given because bins
+        that are always full are trivially Ising.
+
+    See Also
+    --------
+    Gibbs.rebin, kl_rate, gibbsnb.plot.ising_distance
+
+    Examples
+    --------
+    >>> model = gb.Gibbs.ising([-1.0, -1.0], 0.5)  # an Ising model is at distance 0
+    >>> round(gb.ising_distance(model, [1])["distance"].item(), 6)
+    0.0
     """
     model = checks.model("model", model, Gibbs, Network)
     widths = [checks.integer("factors", factor, 1) for factor in factors]

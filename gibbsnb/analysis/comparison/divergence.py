@@ -53,6 +53,15 @@ def kl_rate(
     seed
         Where a network or a drive is involved, the rate is averaged over simulated spikes.
 
+    Returns
+    -------
+    xarray.DataArray
+        A scalar in nats per bin. It has the coordinate `stderr` unless it is exact.
+
+    See Also
+    --------
+    multi_information, cross_validate, Gibbs.log_likelihood
+
     Examples
     --------
     >>> fair, biased = gb.Gibbs(0, [1]), gb.Gibbs(np.log(3) * gb.spike(1))
@@ -95,11 +104,35 @@ def kl_rate(
 
 
 def multi_information(model: Model, raster: xr.DataArray, memory: int | None = None) -> xr.Dataset:
-    """The `share` of a recording's departure from independence that a model captures.
+    """The share of a recording's departure from independence that a model captures.
 
-    The `total` is the independent model's entropy rate less the recording's, counted with `memory`
-    (the model's by default), so it needs few neurons. `captured` is the model's gain in
-    log-likelihood over the independent one.
+    Parameters
+    ----------
+    model
+        A `Gibbs`, a network, or a fit of either. It must have no drive.
+    raster
+        The recording, with the model's neurons. Its blocks are counted, so it needs few neurons.
+    memory
+        The number of past bins with which the recording's entropy rate is counted. The default is
+        the model's memory.
+
+    Returns
+    -------
+    xarray.Dataset
+        Three scalars with standard errors. `total` is the independent model's entropy rate less the
+        recording's, and `captured` is the model's gain in log-likelihood over the independent one.
+        Both are in nats per bin. `share` is `captured` divided by `total`.
+
+    See Also
+    --------
+    kl_rate, cross_validate, goodness_of_fit
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0], 2.0).sample(5000, seed=0)
+    >>> found = gb.multi_information(gb.fit(raster, "ising"), raster)
+    >>> round(found["share"].item(), 1)  # Ising describes two neurons completely
+    1.0
     """
     _require_stationary(model := checks.model("model", model, *MODELS), "multi_information")
     raster, depth = matching(raster, model.neurons), past_needed(model, memory)

@@ -49,6 +49,10 @@ def equivalence(
         H₁ − f(first) + f(last) + Δ. Past a table's reach, `f` holds coefficients over `monomial`,
         and `residual` is the greatest difference of canonical coefficients.
 
+    See Also
+    --------
+    Gibbs.canonical, kl_rate
+
     Examples
     --------
     >>> found = gb.equivalence(gb.spike(0), gb.spike(0, lag=1) + 2)

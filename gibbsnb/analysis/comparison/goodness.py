@@ -19,15 +19,38 @@ from .scoring import MODELS, SIMULATED_BINS, Model, past_needed, simulated
 def goodness_of_fit(
     model: Model, raster: xr.DataArray, *, n_each: int = 60, seed: Seed = None
 ) -> xr.Dataset:
-    """A model's predictions of statistics that a pairwise fit leaves free.
+    """Compare a model with data on statistics that a pairwise fit leaves free.
+
+    Parameters
+    ----------
+    model
+        A `Gibbs`, a `DrivenGibbs`, a network, or a fit.
+    raster
+        The recording, with the model's neurons.
+    n_each
+        The greatest number of triplets to test, and also of blocks.
+    seed
+        For the simulation from which a network's or a driven model's predictions come.
 
     Returns
     -------
     xarray.Dataset
-        `observed`, `predicted` and `z` over `monomial`, whose coordinate `kind` is "synchrony",
-        "triplets" (up to `n_each`, of the busiest neurons) or "blocks" (as many of the commonest,
-        a bin longer than the model's range); and `rms_z` over `statistic`. A right model gives
-        about 1.
+        `observed`, `predicted` and `z` over `monomial`, where `z` is the predicted probability less
+        the observed one, in standard errors. The coordinate `kind` is "synchrony", "triplets" (of
+        the busiest neurons) or "blocks" (the commonest, a bin longer than the model's range).
+        `rms_z`, over `statistic`, is the root mean square of each kind. A right model gives about
+        1.
+
+    See Also
+    --------
+    cross_validate, multi_information, gibbsnb.plot.agreement
+
+    Examples
+    --------
+    >>> model = gb.Gibbs.ising([-1.0, -1.0, -1.0], 0.5)
+    >>> found = gb.goodness_of_fit(model, model.sample(5000, seed=0), n_each=5)
+    >>> bool((found["rms_z"] < 3).all())
+    True
     """
     model, count = checks.model("model", model, *MODELS), checks.integer("n_each", n_each, 1)
     data = Empirical(raster := matching(raster, model.neurons))

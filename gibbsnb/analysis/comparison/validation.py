@@ -45,14 +45,14 @@ def cross_validate(
     Parameters
     ----------
     raster
-        The data.
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
     models
         A dict from name to model, or a list. Each is a family's name; a tuple (family, memory) or
         (family, memory, drive); a dict of arguments of `fit`; a function from a raster to a fit,
         such as ``lambda data: gb.GLM.fit(data, 3)``; or a model to score as it is. A drive's
         conditions and covariates are those of the whole raster, and are cut with it.
     n_folds
-        How many.
+        The number of folds, at least 2.
     stimulus
         For networks. Functions then get its training part as a second argument.
     executor, seed, progress
@@ -61,15 +61,20 @@ def cross_validate(
     Returns
     -------
     xarray.Dataset
-        Over `model`: `log_likelihood`; `difference` from the best, whose error is paired and so
-        far smaller; `by_fold`; and `converged`. ``attrs["best"]`` names the winner. If a fit
-        failed, ``attrs["traceback"]`` shows where.
+        Over `model`: the `log_likelihood` and its `difference` from the best, both in nats per bin,
+        and whether every fit `converged`. The difference's error is paired, and so far smaller.
+        `by_fold` has the log-likelihood over `model, fold`. ``attrs["best"]`` names the winner. If
+        a fit failed, ``attrs["traceback"]`` shows where.
+
+    See Also
+    --------
+    goodness_of_fit, kl_rate, gibbsnb.plot.comparison
 
     Examples
     --------
-    >>> raster = gb.datasets.simulated_retina().isel(neuron=slice(3))
-    >>> gb.cross_validate(raster, ["ising", ("pairwise", 1)]).attrs["best"]
-    'pairwise, memory 1'
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0], 2.0).sample(2000, seed=0)
+    >>> gb.cross_validate(raster, ["independent", "ising"], n_folds=2).attrs["best"]
+    'ising'
     """
     raster, n_folds = as_raster(raster), checks.integer("n_folds", n_folds, 2)
     named = dict(models) if isinstance(models, Mapping) else {_name(spec): spec for spec in models}

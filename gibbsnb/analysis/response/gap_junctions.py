@@ -34,7 +34,7 @@ def gap_junction_expansion(
     Parameters
     ----------
     network
-        With gap junctions.
+        A `ConductanceIF` that has gap junctions.
     history, stimulus
         As in `ConductanceIF.voltage_law`; by default a silence.
     scales
@@ -46,6 +46,17 @@ def gap_junction_expansion(
         Over `pattern`, the law `without` junctions and its `slope` in their scale. Over `scale,
         pattern`, the `first_order` law and the `full` one. Over `scale`, the total variation from
         the full law to the one without junctions, `effect`, and to the first-order one, `error`.
+
+    See Also
+    --------
+    ConductanceIF.pattern_probabilities, gibbsnb.plot.gap_junction_expansion
+
+    Examples
+    --------
+    >>> pair = gb.ConductanceIF([[0, 0], [0, 0]], 5, 2, 0.5, 0, 0.3, 0.3, 1, 1, [[0, 1], [1, 0]])
+    >>> found = gb.gap_junction_expansion(pair, scales=[0.03])
+    >>> bool(found["error"] < found["effect"] / 5)  # the first order explains most of the effect
+    True
     """
     network = checks.model("network", network, ConductanceIF)
     gaps, n = network.gap_junctions.values, len(network.neurons)

@@ -81,6 +81,16 @@ def response_kernel(
     progress
         Whether slow work shows a bar.
 
+    Returns
+    -------
+    xarray.DataArray
+        The kernel, per unit of stimulus, over `neuron` and `lag`, in bins from 0 to `max_lag`. It
+        has the coordinate `stderr` unless it is exact.
+
+    See Also
+    --------
+    predict_response, measure_response, frequency_response, preferred_stimulus
+
     Examples
     --------
     >>> network = gb.LIF([[0, 0], [0.4, 0]], leak=0.6, current=[0.35, 0.3], noise=0.2)

@@ -27,10 +27,29 @@ def mean_change(
     *,
     order: int = 1,
 ) -> xr.DataArray:
-    """δμ[f] = χ(f, ψ): the first-order change in a mean when ψ is added to the potential.
+    """The change in an observable's mean when a small term is added to the potential.
 
-    It works for a recording too, whose potential is unknown. With `order=2` it adds half the change
-    of χ along ψ, which needs an exact `Gibbs`.
+    To first order, adding ψ changes the mean of f by the susceptibility χ(f, ψ).
+
+    Parameters
+    ----------
+    measure
+        A `Gibbs`, its fit, or an `Empirical`. A recording's potential need not be known.
+    observables
+        One observable, or a list of them.
+    perturbation
+        The observable ψ that is added to the potential.
+    order
+        1 or 2. The second order adds half the change of χ along ψ, and needs an exact `Gibbs`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The change: a scalar for one observable, and over `monomial` for a list.
+
+    See Also
+    --------
+    Gibbs.susceptibility, susceptibility_modes, response_kernel
 
     Examples
     --------
@@ -89,6 +108,16 @@ def susceptibility_modes(
     xarray.Dataset
         `eigenvalue` over `mode`; `vector` over `mode, monomial`, of unit length; and `weight` over
         `mode, neuron, lag`, each mode's squared entries shared out among their events.
+
+    See Also
+    --------
+    Gibbs.susceptibility, change_along_modes, susceptibility_scaling
+
+    Examples
+    --------
+    >>> chi = gb.Gibbs.ising([0.0, np.log(3)], 0.0).susceptibility([gb.spike(0), gb.spike(1)])
+    >>> gb.susceptibility_modes(chi)["eigenvalue"].values.round(4).tolist()  # p (1 - p)
+    [0.25, 0.1875]
     """
     if not isinstance(matrix, xr.DataArray) or set(matrix.dims) != {"monomial", "monomial_2"}:
         raise ValueError("matrix must be a susceptibility, with dims (monomial, monomial_2).")

@@ -37,17 +37,33 @@ _ENOUGH_CHANGES = 30  # trials, in the bin where most changed
 def waveform(
     kind: str, n_bins: int, neurons: Iterable[Label], *, onset: int = 5, duration: int = 20
 ) -> xr.DataArray:
-    """A stimulus of amplitude 1 over `time, neuron`. Neurons that it leaves out get none.
+    """A standard stimulus of amplitude 1.
 
     Parameters
     ----------
     kind
         A "pulse" of one bin; a "step" that lasts `duration`; a "sine" with that period; or a
         "moving bar", a Gaussian bump that crosses `neurons`, in their order, in that time.
-    n_bins, neurons
-        Its length, and the labels of the neurons that receive it.
+    n_bins
+        The length of the stimulus, in bins.
+    neurons
+        The labels of the neurons that receive it. A network's other neurons get no stimulus.
     onset, duration
-        In bins.
+        The bin in which it starts, and the duration that `kind` refers to, in bins.
+
+    Returns
+    -------
+    xarray.DataArray
+        The stimulus over `time` and `neuron`. It is 0 before `onset`.
+
+    See Also
+    --------
+    predict_response, measure_response
+
+    Examples
+    --------
+    >>> gb.waveform("step", 5, ["a"], onset=1, duration=2).values.ravel().tolist()
+    [0.0, 1.0, 1.0, 0.0, 0.0]
     """
     checks.choice("kind", kind, WAVEFORMS)
     names, duration = checks.labels(neurons), checks.integer("duration", duration, 1)
@@ -67,9 +83,33 @@ def waveform(
 
 
 def predict_response(kernel: xr.DataArray, stimulus: ArrayLike) -> xr.DataArray:
-    """The change in the observable's mean to first order, Σ κ(lag) S(t − lag), over `time`.
+    """Predict the response to a weak stimulus from a response kernel.
 
-    `stimulus` is as in `sample`, the same in all trials, and is 0 before its first bin.
+    To first order, the observable's mean changes by Σ κ(lag) S(t − lag).
+
+    Parameters
+    ----------
+    kernel
+        The result of `response_kernel`.
+    stimulus
+        As in a network's `sample`, but the same in all trials. It counts as 0 before its first bin.
+
+    Returns
+    -------
+    xarray.DataArray
+        The change in the mean over `time`, in bins, led by `monomial` if the kernel has that dim.
+        It has the coordinate `stderr` if the kernel does.
+
+    See Also
+    --------
+    response_kernel, measure_response, linearity
+
+    Examples
+    --------
+    >>> kernel = gb.response_kernel(gb.GLM(0.0, [[[0.0]]]), gb.spike(0), 2, method="exact")
+    >>> response = gb.predict_response(kernel, [0.1, 0.0, 0.0])
+    >>> round(response.sel(time=1).item(), 6)  # the logistic function has a slope of 1/4 at 0
+    0.025
     """
     values, errors, dim = _parts(kernel)
     inputs = kernel.coords.get("channel_label", kernel[dim]).values.tolist()
@@ -106,10 +146,42 @@ def measure_response(
     *,
     progress: bool = True,
 ) -> xr.DataArray:
-    """The change in an observable's mean that simulated trials show, over `time`.
+    """Measure the response to a stimulus in simulated trials.
 
-    Each trial runs twice on the same noise, with the stimulus and without. That makes `stderr`
-    far smaller than a comparison of separate runs would.
+    Each trial runs twice on the same noise, with the stimulus and without. That makes `stderr` far
+    smaller than a comparison of separate runs would.
+
+    Parameters
+    ----------
+    network
+        A network, or its fit.
+    observables
+        One observable, or a list of them.
+    stimulus
+        As in the network's `sample`, but the same in all trials.
+    n_trials
+        The number of pairs of trials, at least 2.
+    seed
+        The seed of the random numbers, or a NumPy generator.
+    progress
+        Whether slow work shows a progress bar.
+
+    Returns
+    -------
+    xarray.DataArray
+        The change in the mean over `time`, in bins, with the coordinate `stderr`. A list of
+        observables adds a leading `monomial` dim.
+
+    See Also
+    --------
+    predict_response, linearity
+
+    Examples
+    --------
+    >>> network = gb.GLM(0.0, [[[0.0]]])
+    >>> response = gb.measure_response(network, gb.spike(0), [np.log(9), 0.0], 2000, seed=0)
+    >>> response.values.round(1).tolist()  # the rate goes from 0.5 to 0.9, one bin later
+    [0.0, 0.4]
     """
     network = checks.model("network", network, Network)
     dynamics = network._dynamics
@@ -176,9 +248,22 @@ def linearity(
     Returns
     -------
     xarray.Dataset
-        Root mean squares over time of the predicted `response`, of the `error`, and of the
-        sampling `noise`, below which no error can be seen. The error grows as amplitude²;
-        linearity ends where it nears the response.
+        Over `amplitude`: root mean squares over time of the predicted `response`, of the `error`,
+        and of the sampling `noise`, below which no error can be seen. All are changes in the
+        observable's mean. The error grows as amplitude², and linearity ends where it nears the
+        response.
+
+    See Also
+    --------
+    second_order_response, predict_response, measure_response
+
+    Examples
+    --------
+    >>> network, f = gb.GLM(0.0, [[[0.0]]]), gb.spike(0)
+    >>> kernel = gb.response_kernel(network, f, 2, method="exact")
+    >>> found = gb.linearity(network, f, [1.0, 0.0], [0.5, 8], 2000, seed=0, kernel=kernel)
+    >>> (found["error"] > found["response"] / 2).values.tolist()  # the rate saturates
+    [False, True]
     """
     network = checks.model("network", network, Network)
     dynamics = network._dynamics
@@ -204,7 +289,32 @@ def linearity(
 
 
 def frequency_response(kernel: xr.DataArray, frequencies: ArrayLike | None = None) -> xr.Dataset:
-    """The `gain` and `phase` of the response to cos(2π f t), over `frequency` in cycles per bin."""
+    """The gain and the phase of the linear response to the stimulus cos(2π f t).
+
+    Parameters
+    ----------
+    kernel
+        The result of `response_kernel`.
+    frequencies
+        The values of f, in cycles per bin. The default is 101 values from 0 to 0.5.
+
+    Returns
+    -------
+    xarray.Dataset
+        `gain`, and `phase` in radians, over `neuron` and `frequency`. They keep a kernel's
+        `channel` in place of `neuron`, and its `monomial` dim if it has one.
+
+    See Also
+    --------
+    response_kernel, predict_response
+
+    Examples
+    --------
+    >>> kernel = gb.response_kernel(gb.GLM(0.0, [[[0.0]]]), gb.spike(0), 2, method="exact")
+    >>> found = gb.frequency_response(kernel, [0.25])  # one bin of delay is a quarter of a cycle
+    >>> round(found["gain"].item(), 4), round(found["phase"].item() / np.pi, 4)
+    (0.25, -0.5)
+    """
     values, errors, dim = _parts(kernel)
     f = (
         np.linspace(0, 0.5, 101)
@@ -230,8 +340,29 @@ def frequency_response(kernel: xr.DataArray, frequencies: ArrayLike | None = Non
 def preferred_stimulus(kernel: xr.DataArray) -> xr.DataArray:
     """The stimulus of unit energy, Σ S² = 1, that raises the observable most at its last bin.
 
-    It is the kernel reversed in time, over `time, neuron`: a receptive field for any pattern of
-    spikes (thesis §5.4.2). The response that it gives is the kernel's norm.
+    It is the kernel reversed in time: a receptive field for any pattern of spikes (thesis §5.4.2).
+    The response that it gives is the kernel's norm.
+
+    Parameters
+    ----------
+    kernel
+        The result of `response_kernel`.
+
+    Returns
+    -------
+    xarray.DataArray
+        The stimulus over `time` and `neuron`, or `channel` if the kernel has that. The coordinate
+        `lag` counts the bins back from the last one.
+
+    See Also
+    --------
+    response_kernel, predict_response
+
+    Examples
+    --------
+    >>> kernel = gb.response_kernel(gb.GLM(0.0, [[[0.0]]]), gb.spike(0), 2, method="exact")
+    >>> int(gb.preferred_stimulus(kernel).sel(neuron=0).idxmax("time"))  # one bin before the last
+    1
     """
     values, errors, dim = _parts(kernel)
     norms = np.sqrt(np.square(values).sum(axis=(1, 2), keepdims=True))

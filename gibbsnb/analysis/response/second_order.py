@@ -58,6 +58,17 @@ def second_order_response(
     xarray.Dataset
         `first` and `second` over `time`; and `amplitude_limit`, the a at which the second term
         reaches `tolerance` of the first, both as root mean squares over time.
+
+    See Also
+    --------
+    linearity, predict_response, gibbsnb.plot.second_order_response
+
+    Examples
+    --------
+    >>> network = gb.GLM(-1.0, [[[0.0]]])
+    >>> found = gb.second_order_response(network, gb.spike(0), [1.0, 0.0], 20_000, seed=0)
+    >>> round(found["first"].sel(time=1).item(), 1)  # p (1 - p), with p = 0.27
+    0.2
     """
     network = checks.model("network", network, Network)
     dynamics = network._dynamics

@@ -43,7 +43,7 @@ def scan(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """Fit every combination of the lists given. Each adds a dim: `group`, `bin_width`, `memory`.
+    """Fit a model for every combination of groups of neurons, bin widths and memories.
 
     A task that fails leaves NaN, and the others go on. Its reason is in `error`, and
     `traceback` shows where it failed.
@@ -57,7 +57,7 @@ def scan(
     bin_widths
         Whole multiples of the raster's own, in seconds; in bins if it has none.
     memories
-        Values of D.
+        The memories to fit with, in bins.
     statistic
         What to keep of each `Fit`. The default is `pressure`, `entropy_rate`,
         `entropy_production` (if there is no drive) and `rms_z`. `converged` is always there.
@@ -69,11 +69,22 @@ def scan(
         Further arguments of `fit`. A `drive` is given for the raster as it is, and its covariates
         are averaged over wider bins.
 
+    Returns
+    -------
+    xarray.Dataset
+        The variables that `statistic` gives, with `converged`, over a dim for each list that was
+        given: `group`, `bin_width` and `memory`. The default pressure, entropy rate and entropy
+        production are in nats per bin.
+
+    See Also
+    --------
+    fit, random_groups, bootstrap, cross_validate
+
     Examples
     --------
-    >>> raster = gb.datasets.simulated_retina()
-    >>> gb.scan(raster, groups=[[0, 1], [2, 3, 4]], memories=[0, 1])["entropy_rate"].shape
-    (2, 2)
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0, -1.0], 0.5).sample(2000, seed=0)
+    >>> dict(gb.scan(raster, groups=[[0, 1], [1, 2]], memories=[0, 1])["entropy_rate"].sizes)
+    {'group': 2, 'memory': 2}
     """
     raster, axes = as_raster(raster), dict[str, list[Any]]()
     members: dict[Any, Any] = {None: neurons_of(raster)}
@@ -132,12 +143,43 @@ def bootstrap(
     progress: bool = True,
     **options: Any,
 ) -> xr.Dataset:
-    """Fit resamples of whole trials, drawn with replacement, over `resample`.
+    """Fit resamples of whole trials, drawn with replacement.
 
-    The scatter of any statistic is then its standard error. By default it keeps each
-    `coefficient`, and what `scan` keeps. The other arguments are as in `fit` and `scan`. A drive's
-    conditions each keep their number of trials. A statistic over `trial` is NaN for the trials that
-    a resample did not draw.
+    The scatter of any statistic over the resamples is its standard error. A drive's conditions each
+    keep their number of trials.
+
+    Parameters
+    ----------
+    raster
+        The binned spikes, with at least two trials.
+    constraints, memory
+        As in `fit`.
+    n_resamples
+        The number of resamples.
+    statistic
+        A function that says what to keep of each `Fit`. The default keeps each `coefficient`, and
+        what `scan` keeps.
+    executor, seed, progress
+        As in `scan`.
+    **options
+        Further arguments of `fit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables that `statistic` gives, with `converged`, over `resample`. A statistic over
+        `trial` is NaN for the trials that a resample did not draw.
+
+    See Also
+    --------
+    scan, fit
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0], 0.5).sample(200, n_trials=10, seed=0)
+    >>> found = gb.bootstrap(raster, "ising", n_resamples=3, seed=0)
+    >>> dict(found["coefficient"].sizes)
+    {'resample': 3, 'monomial': 3}
     """
     raster, count = as_raster(raster), checks.integer("n_resamples", n_resamples, 1)
     if (n_trials := raster.sizes.get("trial", 1)) < 2:
@@ -165,7 +207,34 @@ def bootstrap(
 def random_groups(
     raster: xr.DataArray, sizes: int | Iterable[int], n_groups: int = 1, seed: Seed = None
 ) -> list[list[Label]]:
-    """`n_groups` random sets of a raster's neurons for each size."""
+    """Draw random groups of a raster's neurons.
+
+    Parameters
+    ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
+    sizes
+        The number of neurons in a group, or a list of such numbers.
+    n_groups
+        The number of groups of each size. Different groups may share neurons.
+    seed
+        The seed of the random numbers, or a NumPy generator.
+
+    Returns
+    -------
+    list of list
+        The labels of each group, in the raster's order. The groups of the first size come first.
+
+    See Also
+    --------
+    scan, criticality
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs(0, ["a", "b", "c"]).sample(10, seed=0)
+    >>> [len(group) for group in gb.random_groups(raster, [1, 2], n_groups=2, seed=0)]
+    [1, 1, 2, 2]
+    """
     neurons, rng = neurons_of(as_raster(raster)), np.random.default_rng(seed)
     listed = sizes if isinstance(sizes, Iterable) else [sizes]
     wanted = [checks.integer("sizes", size, 1) for size in listed]

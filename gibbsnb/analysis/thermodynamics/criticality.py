@@ -42,7 +42,7 @@ def criticality(
     seed: Seed = None,
     progress: bool = True,
 ) -> xr.Dataset:
-    """Fit random groups of each size, and heat each model.
+    """Look for signs of criticality in the heat capacity of fits to random groups of each size.
 
     Parameters
     ----------
@@ -62,6 +62,17 @@ def criticality(
         Over `control, size, group, memory, bin_width`: `heat_capacity` per neuron, over
         `temperature`; its `peak` and `peak_temperature`; the `spectral_gap`, NaN past the table's
         reach; and `susceptibility`, the five largest eigenvalues of χ between the rates.
+
+    See Also
+    --------
+    Gibbs.heat_capacity, susceptibility_scaling, spectral_gaps, gibbsnb.plot.heat_capacity
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs.ising([-2.0, -2.0], 0.5).sample(2000, seed=0)
+    >>> found = gb.criticality(raster, [2], [0.8, 1.0, 2.0], controls=[], seed=0)
+    >>> found["heat_capacity"].dims
+    ('control', 'size', 'group', 'memory', 'bin_width', 'temperature')
     """
     raster, rng = as_raster(raster), np.random.default_rng(seed)
     heats = (

@@ -31,11 +31,35 @@ def irreversibility_test(
     Each surrogate runs a random half of the recording's trials, or of its stretches of √T bins,
     backwards. That leaves the law of reversible spikes as it is, whatever their memory.
 
+    Parameters
+    ----------
+    raster
+        The binned spikes, as `bin_spikes` or `as_raster` gives them.
+    memory
+        Blocks of `memory` + 1 bins are compared with their time reversals. It is at least 1.
+    n_surrogates
+        The number of surrogates. The least possible p-value is 1 / (`n_surrogates` + 1).
+    seed
+        The seed of the random numbers, or a NumPy generator.
+    progress
+        Whether slow work shows a progress bar.
+
     Returns
     -------
     xarray.Dataset
-        `entropy_production`, the plain estimate; `null`, over `surrogate`; `excess`, the estimate
-        less the null's mean; and `p_value`.
+        `entropy_production` is the plain estimate, `null` holds the same for each `surrogate`, and
+        `excess` is the estimate less the mean of `null`. All three are in nats per bin. `p_value`
+        is that of the hypothesis that the spikes are reversible.
+
+    See Also
+    --------
+    Empirical.entropy_production, Gibbs.entropy_production
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs(2 * gb.spike(1) * gb.spike(0, lag=1)).sample(5000, seed=0)
+    >>> gb.irreversibility_test(raster, n_surrogates=19, seed=0)["p_value"].item()
+    0.05
     """
     raster, count = as_raster(raster), checks.integer("n_surrogates", n_surrogates, 1)
     windows, rng = Windows(raster, checks.integer("memory", memory, 1)), np.random.default_rng(seed)

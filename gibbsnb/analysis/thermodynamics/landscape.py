@@ -27,7 +27,28 @@ _SAMPLES = 50_000
 def conditional_firing(model: Gibbs, raster: xr.DataArray) -> xr.DataArray:
     """Each neuron's probability of firing in each bin, given all the raster's other spikes.
 
-    With memory D that includes the D bins on either side, so it is NaN near a trial's ends.
+    Parameters
+    ----------
+    model
+        A `Gibbs`, or its fit. With memory D, the other spikes include the D bins on either side.
+    raster
+        The binned spikes, with the model's neurons.
+
+    Returns
+    -------
+    xarray.DataArray
+        Probabilities with the raster's dims. They are NaN within D bins of a trial's ends.
+
+    See Also
+    --------
+    best_predictors, energy_landscape
+
+    Examples
+    --------
+    >>> raster = gb.as_raster([[0, 0], [0, 1]], ("time", "neuron"))
+    >>> chances = gb.conditional_firing(gb.Gibbs.ising([0.0, 0.0], np.log(3)), raster)
+    >>> chances.sel(neuron=0).values.round(6).tolist()  # a spike of neuron 1 triples the odds
+    [0.5, 0.75]
     """
     model = checks.model("model", model, Gibbs)
     raster = matching(raster, model.neurons)
@@ -53,14 +74,33 @@ def energy_landscape(
     """The local minima of the energy −H of a memoryless model, and their basins.
 
     A pattern belongs to the minimum that it reaches by always making the one flip that lowers the
-    energy most. Up to 20 neurons every pattern is followed; past that, or given a `raster`, only
-    the patterns of a sample or of that raster.
+    energy most.
+
+    Parameters
+    ----------
+    model
+        A `Gibbs` with memory 0, or its fit.
+    raster
+        If it is given, only its patterns are followed. Otherwise every pattern is followed for up
+        to 20 neurons, and past that only the patterns of a sample.
+    seed
+        For that sample.
 
     Returns
     -------
     xarray.Dataset
         Over `minimum`, lowest first: its `pattern`, over `neuron`; its `energy`; the `probability`
         of its basin; and the basin's `size`, in patterns followed.
+
+    See Also
+    --------
+    basin_transitions, conditional_firing
+
+    Examples
+    --------
+    >>> found = gb.energy_landscape(gb.Gibbs.ising([-1.0, -1.0], 3.0))
+    >>> found["pattern"].values.tolist(), found["energy"].values.tolist()
+    ([[1, 1], [0, 0]], [-1.0, 0.0])
     """
     model = memoryless(model)
     chances: Array

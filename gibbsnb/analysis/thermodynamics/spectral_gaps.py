@@ -53,15 +53,20 @@ def spectral_gaps(
     sizes, n_groups
         The numbers of neurons, and how many groups or calls for each.
     memory
-        Of the fits, and of a network's `to_gibbs`.
+        The memory of the fits, and of a network's `to_gibbs`.
     executor, seed, progress
         As in `scan`.
 
     Returns
     -------
     xarray.Dataset
-        Over `size, group`: the `spectral_gap`, NaN past a table's reach, and the population's
-        `correlation_time`. Past that reach, a network's comes from its simulated spikes.
+        Over `size, group`: the `spectral_gap`, and the population's `correlation_time` in bins.
+        Past a table's reach the gap is NaN, and a network's correlation time comes from its
+        simulated spikes.
+
+    See Also
+    --------
+    Gibbs.spectral_gap, criticality, gibbsnb.plot.spectral_gaps
 
     Examples
     --------

@@ -20,7 +20,10 @@ from ..options import Options
 
 
 class Reader(ABC):
-    """Subclass this, and `register` it. `read_spikes` then reads the format, and checks its times.
+    """The base class of a reader for a file format of your own.
+
+    Subclass it, and `register` the subclass. `read_spikes` then reads the format, and checks its
+    times.
 
     Attributes
     ----------
@@ -29,6 +32,22 @@ class Reader(ABC):
     sampling_rate
         In Hz, for a `time_unit` of "samples". Where each file states its own rate or unit, set
         them in `read`.
+
+    See Also
+    --------
+    register, gibbsnb.read_spikes
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> class OneCell(gb.extend.Reader):
+    ...     def recognises(self, path):
+    ...         return path.suffix == ".onecell"
+    ...     def read(self, path):
+    ...         return {path.stem: np.loadtxt(path)}
+    >>> np.savetxt("a.onecell", [0.5, 1.5])
+    >>> OneCell().read(Path("a.onecell"))
+    {'a': array([0.5, 1.5])}
     """
 
     time_unit = "s"
@@ -95,7 +114,32 @@ REGISTERED: dict[str, _Registered] = {}
 def register(reader: R) -> R:
     """Have `read_spikes` try a subclass of `Reader` before its own formats. Use it as a decorator.
 
-    It replaces an earlier one of the same name, so a notebook's cell can be run again.
+    Parameters
+    ----------
+    reader
+        The subclass, whose constructor must need no arguments. It replaces an earlier one of the
+        same name, so a notebook's cell can be run again.
+
+    Returns
+    -------
+    type
+        The same class.
+
+    See Also
+    --------
+    Reader, gibbsnb.read_spikes
+
+    Examples
+    --------
+    >>> @gb.extend.register
+    ... class OneCell(gb.extend.Reader):
+    ...     def recognises(self, path):
+    ...         return path.suffix == ".onecell"
+    ...     def read(self, path):
+    ...         return {path.stem: np.loadtxt(path)}
+    >>> np.savetxt("a.onecell", [0.5, 1.5])
+    >>> gb.read_spikes("a.onecell")["a"].tolist()
+    [0.5, 1.5]
     """
     if not (isinstance(reader, type) and issubclass(reader, Reader)):
         raise TypeError(f"reader must be a subclass of Reader, got {reader!r}.")

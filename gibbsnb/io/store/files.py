@@ -34,7 +34,17 @@ FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 def save(obj: Any, path: str | os.PathLike[str]) -> None:
     """Write a raster, a model, a network, a fit or any labelled result to a netCDF file.
 
-    An existing file is replaced only once the new one is complete. A fit keeps its raster.
+    Parameters
+    ----------
+    obj
+        What to save. A fit keeps its raster.
+    path
+        The file to write, in a folder that exists. An existing file is replaced only once the new
+        one is complete.
+
+    See Also
+    --------
+    load
 
     Examples
     --------
@@ -100,7 +110,28 @@ def is_saved_fit(path: Path) -> bool:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read what `save` wrote, in this release or an earlier one. It never runs code."""
+    """Read what `save` wrote, in this release or an earlier one. It never runs code.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    object
+        The raster, model, network, fit or labelled result that was saved.
+
+    See Also
+    --------
+    save, read_raster, read_spikes
+
+    Examples
+    --------
+    >>> gb.save(gb.Gibbs(1.5 * gb.spike("a")), "model.nc")
+    >>> gb.load("model.nc").potential
+    Observable(1.5*a(t))
+    """
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file}.")

@@ -61,6 +61,10 @@ class ConductanceIF(IntegrateAndFire):
     neurons, law
         As in `LIF`.
 
+    See Also
+    --------
+    LIF, gap_junction_expansion
+
     Examples
     --------
     >>> apart = gb.ConductanceIF([[0, 0], [0, 0]], 5, 2, 0.5, 0, 0.3, 0.3, 1)
@@ -171,6 +175,20 @@ class ConductanceIF(IntegrateAndFire):
             In seconds.
         seed
             For the wiring.
+
+        Returns
+        -------
+        ConductanceIF
+            The network, with neurons labelled from 0.
+
+        See Also
+        --------
+        ConductanceIF, ConductanceIF.trajectory
+
+        Examples
+        --------
+        >>> gb.ConductanceIF.retinal(3, seed=0).threshold.values.tolist()
+        [-50.0, -50.0, -50.0]
         """
         n = checks.integer("n_neurons", n_neurons, 1)
         ms = 1e3 * checks.positive("bin_width", bin_width)

@@ -31,7 +31,7 @@ class GalvesLocherbach(Network):
     Parameters
     ----------
     weights
-        W, as ``[post, pre]``.
+        The synaptic weights W, as ``[post, pre]``.
     kernel
         g, the weight of a spike by its lag. Either values for lags 1, 2, ..., after which it is 0,
         for all neurons or as ``[pre, lag]``; or a function of the lag whose tail is geometric,
@@ -41,7 +41,11 @@ class GalvesLocherbach(Network):
     baseline
         Added to each drive before h.
     neurons
-        Labels.
+        The neurons' labels.
+
+    See Also
+    --------
+    GLM, LIF, gibbsnb.extend.CustomNetwork
 
     Notes
     -----

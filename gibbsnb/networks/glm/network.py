@@ -26,12 +26,12 @@ from .runaway import warn_if_running_away
 
 
 class GLM(Network):
-    """A network whose drive is linear in past spikes and in the stimulus.
+    """A generalised linear model, whose drive is linear in past spikes and in the stimulus.
 
     Parameters
     ----------
     baseline
-        b, for all neurons or for each.
+        The constant b in the drive, for all neurons or for each.
     history
         H, as ``[post, pre, lag]`` with lags from 1. Its diagonal holds each neuron's own history
         filter, and the rest the coupling filters.
@@ -42,9 +42,13 @@ class GLM(Network):
     link
         "logit", "probit" or "cloglog" (complementary log-log).
     neurons
-        Labels.
+        The neurons' labels.
     channels
         Labels for the shared channels, by which a labelled stimulus is then matched.
+
+    See Also
+    --------
+    GLM.fit, LIF, GalvesLocherbach
 
     Examples
     --------
@@ -114,7 +118,7 @@ class GLM(Network):
         Parameters
         ----------
         raster
-            The data.
+            The binned spikes, as `bin_spikes` or `as_raster` gives them.
         memory
             The lags of the history and coupling filters.
         stimulus
@@ -131,6 +135,21 @@ class GLM(Network):
             own functions as ``[lag, function]``.
         progress
             Whether a slow fit shows a bar.
+
+        Returns
+        -------
+        NetworkFit
+            The fitted `GLM` as its `model`, with the standard errors of its parameters.
+
+        See Also
+        --------
+        NetworkFit.estimate, LIF.fit, gibbsnb.cross_validate
+
+        Examples
+        --------
+        >>> raster = gb.GLM(-1.0, [[[-1.0]]]).sample(20_000, seed=0)
+        >>> round(gb.GLM.fit(raster, memory=1).model.baseline.item(), 1)
+        -1.0
         """
         raster = as_raster(raster)
         channels, given = None, None

@@ -34,7 +34,7 @@ class LIF(IntegrateAndFire):
     Parameters
     ----------
     weights
-        W, as ``[post, pre]``.
+        The synaptic weights W, as ``[post, pre]``.
     leak
         γ in [0, 1): the share of the voltage that is left after a bin.
     current
@@ -44,9 +44,13 @@ class LIF(IntegrateAndFire):
     threshold
         θ, above the reset at 0.
     neurons
-        Labels.
+        The neurons' labels.
     law
         "exact" or "gaussian"; see `gaussian`.
+
+    See Also
+    --------
+    LIF.fit, ConductanceIF, GLM, random_weights
 
     Examples
     --------
@@ -114,7 +118,7 @@ class LIF(IntegrateAndFire):
         Parameters
         ----------
         raster
-            The data.
+            The binned spikes, as `bin_spikes` or `as_raster` gives them.
         law
             "exact", the law of the dynamics, or "gaussian", which is faster.
         stimulus
@@ -125,6 +129,21 @@ class LIF(IntegrateAndFire):
             The scale of the voltage.
         progress
             Whether a slow fit shows a bar.
+
+        Returns
+        -------
+        NetworkFit
+            The fitted `LIF` as its `model`, with the standard errors of its parameters.
+
+        See Also
+        --------
+        closest, GLM.fit, NetworkFit.estimate
+
+        Examples
+        --------
+        >>> raster = gb.LIF([[0.0]], leak=0.0, current=0.7, noise=0.3).sample(5000, seed=0)
+        >>> round(gb.LIF.fit(raster, "gaussian", leak=0.0, noise=0.3).model.current.item(), 1)
+        0.7
         """
         raster = as_raster(raster)
         start = _start(neurons_of(raster), law, leak, noise, threshold)
@@ -146,13 +165,37 @@ class LIF(IntegrateAndFire):
         threshold: ArrayLike = 1.0,
         progress: bool = True,
     ) -> NetworkFit:
-        """The LIF nearest to a Gibbs measure in KL rate (thesis §6.4.3.1), with its `distance`.
+        """The LIF network that is nearest to a Gibbs measure in KL rate (thesis §6.4.3.1).
 
-        The distance runs from `model` to ``to_gibbs(memory)`` of the LIF, and `memory` is the
-        model's by default. With memory 1 nothing shows the leak, which is then 0. A LIF's neurons
-        are independent given the past, so it cannot remove the part of the distance that comes
-        from correlations within a bin. Unlike `fit`, it may free both a self-weight and the noise,
-        which windows that start from rest tell apart. The other arguments are those of `fit`.
+        A LIF's neurons are independent given the past, so it cannot remove the part of the distance
+        that comes from correlations within a bin. Unlike `fit`, it may free both a self-weight and
+        the noise, which windows that start from rest tell apart.
+
+        Parameters
+        ----------
+        model
+            A `Gibbs`, or its fit.
+        law, leak, noise, threshold, progress
+            As in `LIF.fit`.
+        memory
+            The number of past bins that the LIF keeps. The default is the model's memory, and at
+            least 1. With memory 1 nothing shows the leak, which is then 0.
+
+        Returns
+        -------
+        NetworkFit
+            The `LIF` as its `model`. Its `distance` is the KL rate from the given measure to
+            ``to_gibbs(memory)`` of the LIF, in nats per bin.
+
+        See Also
+        --------
+        LIF.fit, LIF.to_gibbs, gibbsnb.kl_rate
+
+        Examples
+        --------
+        >>> model = gb.LIF([[0.0]], leak=0.0, current=0.7, noise=0.3).to_gibbs(memory=1)
+        >>> round(gb.LIF.closest(model, "gaussian", noise=0.3).distance.item(), 4)
+        0.0
         """
         if isinstance(model, xr.DataArray):
             raise TypeError("model must be a Gibbs. For a raster, use LIF.fit.")
@@ -206,10 +249,27 @@ def _start(neurons: tuple[Label, ...], law: str, leak: Any, noise: Any, threshol
 def random_weights(
     n_neurons: int, n_inputs: int | None = 2, strength: float = 3.0, seed: Seed = None
 ) -> Array:
-    """The papers' random sparse weights, as ``[post, pre]``; the defaults are mapping Fig. 2's.
+    """The papers' random sparse weights. The defaults are those of mapping Fig. 2.
 
-    Each neuron listens to `n_inputs` others (None for all), with Gaussian weights of mean 0 and
-    variance strength² / N.
+    Parameters
+    ----------
+    n_neurons
+        The number of neurons, N.
+    n_inputs
+        The number of other neurons that each one listens to, or None for all.
+    strength
+        The weights are Gaussian, with mean 0 and variance strength² / N.
+    seed
+        The seed of the random numbers, or a NumPy generator.
+
+    Returns
+    -------
+    numpy.ndarray
+        The weights as ``[post, pre]``, with a zero diagonal.
+
+    See Also
+    --------
+    LIF, gibbsnb.datasets.mapping_network
 
     Examples
     --------
