@@ -45,6 +45,17 @@ class ComparisonExplorer(Explorer):
     ----------
     raster
         The data, of which the first five neurons are used; by default a simulated LIF network's.
+
+    See Also
+    --------
+    gibbsnb.cross_validate, gibbsnb.goodness_of_fit
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.ComparisonExplorer(gb.Gibbs.ising([-1, -1], 0.5).sample(2000, seed=0))
+    >>> list(explorer.controls)
+    ['factor', 'model']
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, raster: xr.DataArray | None = None) -> None:

@@ -19,7 +19,19 @@ _BINS = 20_000
 
 
 class ConductanceExplorer(Explorer):
-    """Two simulated cells, joined by a gap junction, a chemical synapse or a shared stimulus."""
+    """Two simulated cells, joined by a gap junction, a chemical synapse or a shared stimulus.
+
+    See Also
+    --------
+    gibbsnb.ConductanceIF, gibbsnb.gap_junction_expansion
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.ConductanceExplorer()
+    >>> list(explorer.controls)
+    ['gap', 'chemical', 'shared']
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
+    """
 
     def __init__(self) -> None:
         super().__init__(_View())

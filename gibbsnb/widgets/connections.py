@@ -31,6 +31,18 @@ class ConnectionExplorer(Explorer):
         which pairs are significant, and `detectable` stays that of the rate in `links`.
     **options
         Further arguments of `gb.connections`, such as `neurons` or `trials`.
+
+    See Also
+    --------
+    gibbsnb.connections, gibbsnb.plot.strongest_connections
+
+    Examples
+    --------
+    >>> a, b = np.sort(np.random.default_rng(0).uniform(0, 200, (2, 1000)))
+    >>> explorer = gb.widgets.ConnectionExplorer({"a": a, "b": b})
+    >>> list(explorer.controls)
+    ['pre', 'post', 'fdr']
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, spikes: Any = None, links: xr.Dataset | None = None, **options: Any) -> None:

@@ -23,6 +23,18 @@ class CriticalityExplorer(Explorer):
     ----------
     raster
         The data; by default simulated cells that share a drive and have no couplings.
+
+    See Also
+    --------
+    gibbsnb.criticality, gibbsnb.plot.heat_capacity
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0, -1.0], 0.5).sample(2000, seed=0)
+    >>> explorer = gb.widgets.CriticalityExplorer(raster)
+    >>> explorer.controls["largest"].value
+    3
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, raster: xr.DataArray | None = None) -> None:

@@ -32,6 +32,17 @@ class DeviationExplorer(Explorer):
         A small `Gibbs`; by default the toy chain of review §2.6.
     observables
         The choice to offer; by default the model's first terms.
+
+    See Also
+    --------
+    Gibbs.rate_function, Gibbs.asymptotic_variance
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.DeviationExplorer(gb.Gibbs(-gb.spike("a")))
+    >>> list(explorer.controls)
+    ['observable', 'n_bins']
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(

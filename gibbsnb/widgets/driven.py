@@ -42,6 +42,18 @@ class DrivenExplorer(Explorer):
         default, `datasets.driven_quartet`, with sliders for its drive and its one true coupling.
     memory
         D, for both fits.
+
+    See Also
+    --------
+    gibbsnb.drives.Repeated, gibbsnb.shuffle, FitExplorer
+
+    Examples
+    --------
+    >>> raster = gb.Gibbs.ising([-1.0, -1.0], 0.5).sample(50, n_trials=20, seed=0)
+    >>> explorer = gb.widgets.DrivenExplorer(raster)
+    >>> explorer.controls["n_neurons"].value
+    2
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, raster: xr.DataArray | Fit | None = None, memory: int = 1) -> None:

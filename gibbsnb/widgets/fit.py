@@ -30,6 +30,18 @@ class FitExplorer(Explorer):
     source
         A `Fit`, or a raster, whose first ten neurons are then fitted pairwise with memory 1.
         The default is the simulated retina. A fit with a drive is shown with its PSTHs.
+
+    See Also
+    --------
+    gibbsnb.fit, Fit.coupling_test, Workbench
+
+    Examples
+    --------
+    >>> fit = gb.fit(gb.Gibbs.ising([-1.0, -1.0], 0.5).sample(2000, seed=0))
+    >>> explorer = gb.widgets.FitExplorer(fit)
+    >>> explorer.fit.converged
+    True
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, source: Fit | xr.DataArray | None = None) -> None:

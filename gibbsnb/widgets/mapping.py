@@ -36,6 +36,18 @@ class MappingExplorer(Explorer):
         A `LIF` of up to 8 neurons; by default that of mapping Fig. 2, under the Gaussian law.
     memory
         D, to start from.
+
+    See Also
+    --------
+    LIF.to_gibbs, gibbsnb.datasets.mapping_network
+
+    Examples
+    --------
+    >>> network = gb.LIF([[0, 0], [0.4, 0]], leak=0.2, current=0.7, noise=0.2).gaussian()
+    >>> explorer = gb.widgets.MappingExplorer(network, memory=1)
+    >>> explorer.controls["memory"].value
+    1
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, network: LIF | None = None, memory: int = 2) -> None:

@@ -16,6 +16,17 @@ class PlasticityExplorer(Explorer):
     """STDP's window, and what it does to 30 simulated LIF neurons (plasticity Fig. 3).
 
     The window follows the sliders at once; the rest waits for the button.
+
+    See Also
+    --------
+    gibbsnb.plasticity.adapt, gibbsnb.plasticity.STDP
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.PlasticityExplorer()
+    >>> explorer.controls["rule"].value
+    'STDP'
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self) -> None:

@@ -46,6 +46,17 @@ class ResponseExplorer(Explorer):
     ----------
     network
         Any network; by default a chain of four neurons, in a choice of models.
+
+    See Also
+    --------
+    gibbsnb.response_kernel, gibbsnb.predict_response, gibbsnb.measure_response
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.ResponseExplorer(gb.GLM(-1.0, [[[0.0], [0.0]], [[1.0], [0.0]]]))
+    >>> explorer.controls["waveform"].value
+    'step'
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, network: Network | None = None) -> None:

@@ -22,6 +22,17 @@ class SusceptibilityExplorer(Explorer):
     ----------
     source
         A `Gibbs`, an `Empirical` or a raster; by default the simulated retina's model.
+
+    See Also
+    --------
+    Gibbs.susceptibility, gibbsnb.susceptibility_modes
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.SusceptibilityExplorer(gb.Gibbs.ising([-1.0, -1.0], 0.5))
+    >>> list(explorer.controls)
+    ['mode', 'n_neurons', 'memory']
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, source: Measure | xr.DataArray | None = None) -> None:

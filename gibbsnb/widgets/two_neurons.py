@@ -30,6 +30,17 @@ class TwoNeuronExplorer(Explorer):
     kind
         "block", in which the other two entries are silent, as the thesis computes it; or
         "monomial", which leaves them free, as the thesis writes it.
+
+    See Also
+    --------
+    gibbsnb.datasets.two_neuron_formulas, Gibbs.transfer_matrix
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.TwoNeuronExplorer(h=0.0)
+    >>> round(explorer.result["pressure"].item(), 4)  # log 4
+    1.3863
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, h: float = 1.0, kind: str = "block") -> None:

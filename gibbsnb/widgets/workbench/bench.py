@@ -20,6 +20,17 @@ class Workbench(Explorer):
     source
         The path of a recording or of a saved fit, `SpikeTimes` or a raster; by default the
         simulated retina.
+
+    See Also
+    --------
+    gibbsnb.read_spikes, gibbsnb.diagnose, gibbsnb.fit, FitExplorer
+
+    Examples
+    --------
+    >>> explorer = gb.widgets.Workbench(gb.Gibbs.ising([-1.0, -1.0], 0.5).sample(2000, seed=0))
+    >>> explorer.raster.sizes["neuron"]
+    2
+    >>> explorer.close_all()  # this closes every widget, so leave it out in a notebook
     """
 
     def __init__(self, source: Source = None) -> None:
