@@ -18,6 +18,11 @@ def read(path):
     return nbformat.read(path, as_version=4)
 
 
+def tagged(notebook, tag):
+    cells = (cell for cell in notebook.cells if cell.cell_type == "code")
+    return [cell for cell in cells if tag in cell.metadata.get("tags", ())]
+
+
 def run(notebook, folder, extra=(), expected=None):
     """Run it and then the extra cells; return what it printed. A stray warning is a failure."""
     notebook.cells += [nbformat.v4.new_code_cell(code) for code in (*extra, NO_EXPLORER_FAILED)]

@@ -9,20 +9,16 @@ import pytest
 import gibbsnb as gb
 from gibbsnb.cli import main
 from tests.course.claims import prose, says
-from tests.course.notebooks import LESSONS, NOTEBOOKS, read, run
+from tests.course.notebooks import LESSONS, NOTEBOOKS, read, run, tagged
 from tests.fitting.test_maxent import SALAMANDER
 
 HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
 each_lesson = pytest.mark.parametrize("path", LESSONS, ids=lambda path: path.stem)
 
 
 def claims_of(path):
     return (HERE / "lessons" / f"{path.stem}.py").read_text(encoding="utf-8")
-
-
-def tagged(notebook, tag):
-    cells = (cell for cell in notebook.cells if cell.cell_type == "code")
-    return [cell for cell in cells if tag in cell.metadata.get("tags", ())]
 
 
 @pytest.mark.slow
@@ -34,7 +30,8 @@ def test_a_lesson_runs_and_its_claims_and_solutions_hold(path, tmp_path):
     for tag, verdict in (("exercise", "Not answered yet"), ("solution", "Right: ")):
         for cell in tagged(notebook, tag):
             printed = "".join(output.get("text", "") for output in cell.outputs)
-            assert verdict in printed or "course.check" not in cell.source, cell.source
+            checked = "course.check" in cell.source or "check_function" in cell.source
+            assert verdict in printed or not checked, cell.source
     assert all(cell.outputs for cell in tagged(notebook, "solution"))
 
 
@@ -49,6 +46,25 @@ def test_every_decimal_in_the_prose_is_a_checked_claim(path):
         r"`[^`]*`|(?:§|eq\. )[\d.]+(?: (?:to|and) [\d.]+)?|(\d+\.\d+%?|\d+%)", text
     ):
         assert not found[1] or found.end() in checked, text[found.start() - 40 : found.end()]
+
+
+@each_lesson
+def test_a_lesson_has_goals_a_summary_and_further_reading(path):
+    notebook = read(path)
+    text = prose(notebook)
+    assert notebook.cells[0].source.split("\n\n")[2].startswith("**After this lesson")
+    headings = re.findall("^## (.*)", text, re.M)
+    assert headings[-4:] == ["Exercises", "Summary", "Further reading", "Solutions"]
+    assert re.findall(r"^\*\*(\d)[. ]", text, re.M) == list("12345")
+    assert all((ROOT / page).is_file() for page in re.findall(r"`(docs/[^`]*)`", text))
+
+
+def test_every_figure_of_the_papers_has_a_row():
+    page = (ROOT / "docs/papers.md").read_text(encoding="utf-8")
+    counts = {"thesis 1.": 10, "thesis 2.": 7, "thesis 3.": 1, "thesis 4.": 2, "thesis 5.": 3}
+    counts |= {"mapping ": 2, "review ": 4, "conductance ": 1, "plasticity ": 3}
+    wanted = [f"{name}{k + 1}" for name, count in counts.items() for k in range(count)]
+    assert re.findall(r"^\| (\w+ [\d.]+) \|", page.split("## The figures")[1], re.M) == wanted
 
 
 def test_a_wrong_number_is_caught():
@@ -83,7 +99,10 @@ def test_the_handout_has_the_exercises_and_no_solutions(tmp_path):
     for path in LESSONS:
         whole, handout = read(path), read(tmp_path / path.name)
         assert tagged(handout, "exercise") == tagged(whole, "exercise") != []
-        assert handout.cells[-1] == tagged(whole, "exercise")[-1]
+        assert tagged(handout, "checker") == tagged(whole, "checker") != []
+        assert not tagged(handout, "solution")
+        assert handout.cells[-2] == tagged(whole, "exercise")[-1]
+        assert handout.cells[-1].source.startswith("## Summary")
     assert main(["lab", str(tmp_path / "whole"), "--copy-only"]) == 0
     assert main(["lab", str(tmp_path / "whole"), "--copy-only", "--no-solutions"]) == 1
 

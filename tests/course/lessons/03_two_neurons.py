@@ -2,7 +2,7 @@ says("we have $x$ = 1.391", x)
 says("1.391 and $s$ = 4.391", s)
 says("rewarded step has probability 0.44", transitions[2, 1])
 says("from a quarter to 0.32", transitions[0, 2])
-says("an S, and is 0.38", gb.Gibbs(4 * f).mean(f))
+says("an S-shaped curve, and is 0.38", gb.Gibbs(4 * f).mean(f))
 holds("Its limit is one half", abs(gb.Gibbs(30 * f).mean(f) - 0.5) < 1e-5)
 holds(
     "more probability flows from 01 to 10 than back",

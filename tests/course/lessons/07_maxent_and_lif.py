@@ -60,6 +60,18 @@ holds(
 )
 holds("the constant that step 3 dropped", np.isclose(found["delta"], -3 * b[0, 0]))
 holds(
-    "has no synapses, and stays at a distance",
+    "has no synapses, and its KL rate from the Ising model stays above zero",
     closest.distance > 0.05 and abs(closest.model.weights).max() < 1e-3,
+)
+holds(
+    "The updates then add up to",
+    np.isclose(  # neuron 0 fired one bin ago, and its own input from neuron 1 in that bin is kept
+        gb.LIF([[0, 0.3], [0, 0]], leak=0.6, current=0.4, noise=0.5)
+        .gaussian()
+        .to_gibbs(2)
+        .transition_probabilities()
+        .values[[12, 2]][:, 1::2]
+        .sum(axis=1),
+        ndtr([(0.3 + 0.4 - 1) / 0.5, (0.6 * 0.7 + 0.4 - 1) / (0.5 * np.sqrt(1 + 0.6**2))]),
+    ).all(),
 )

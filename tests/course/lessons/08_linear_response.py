@@ -17,7 +17,7 @@ says("The resting rate is 0.12", rest)
 says("and the slope is 0.64", first)
 says("below an amplitude of −0.19", -rest / first)
 says("first. Here it is 0.05", orders["amplitude_limit"])
-says("beside a noise of 0.2", network.noise[2])
+says("compared with a noise of 0.2", network.noise[2])
 holds(
     "raises all the rates together",
     (lambda v: (v[:6] > 0).all() and (v[:6] ** 2).sum() > 0.7)(
@@ -25,7 +25,7 @@ holds(
     ),
 )
 holds(
-    "one stiff mode for each neuron, and then a cliff",
+    "one stiff mode for each neuron, and then the eigenvalues drop sharply",
     np.argmin(np.diff(np.log(view("SusceptibilityExplorer")["eigenvalue"]))) == 5,
 )
 holds("1 and 2 to be driven at once", (best[2].sel(neuron=[1, 2]).idxmax("time") == 5).all())

@@ -27,7 +27,7 @@ holds(
         < 0
     ).all(),
 )
-holds("The GLM wins the contest", view("ComparisonExplorer")["difference"].values.argmax() == 4)
+holds("The GLM has the best score", view("ComparisonExplorer")["difference"].values.argmax() == 4)
 says("Ising captures 1%", shares[0])
 says("one bin of memory 86%", shares[1])
 says("they gain at about 563", 16 / (2 * -table["difference"].sel(model="ising")))

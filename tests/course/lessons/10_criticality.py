@@ -11,7 +11,7 @@ holds(
     ).all(),
 )
 holds(
-    "its height stays put",
+    "its height stays the same",
     np.ptp(view("CriticalityExplorer")["peak"].sel(control=["shuffled", "independent"]).values)
     < 0.02,
 )

@@ -23,7 +23,7 @@ holds(
 says("weights has gone from 0.40", result["weights"][0].std())
 says("gone from 0.40 to 0.01", result["weights"][1].std())
 says("have a correlation of 0.93", np.corrcoef(result["weights"].values.reshape(2, -1))[0, 1])
-says("the whole law. Only 64", n_words)
+says("the exact law. Only 64", n_words)
 says("a window that reaches 64", rule.window["lag"].max())
 holds("near 1", 0.8 < fall / (1 - 0.01 * 0.4) ** 1000 < 1.25)
 holds("a little deeper", -0.6 < rule.with_eta(0).a_minus < -0.5)

@@ -22,3 +22,11 @@ holds(
     early["coupling"] - late["coupling"] > 2 * np.hypot(early["stderr"], late["stderr"]),
 )
 holds("none passes", len(discoveries(null)) == 0)
+says(
+    "to its own past, of which we have 6",
+    len(fit.coupling_test().to_dataframe().query("post == pre and lag > 0").dropna()),
+)
+says(
+    "two different neurons, of which we have 45",
+    len(fit.coupling_test().to_dataframe().query("post < pre or (post > pre and lag > 0)")),
+)

@@ -6,7 +6,7 @@ says("We get 0.81", coupling_by_hand(0, 1))
 says("whose true value is 0.8", truth.couplings.sel(post=0, pre=1, lag=0))
 says("value is 0.8, and 0.03", coupling_by_hand(0, 2))
 holds(
-    "cells with the same taste attract, and those with opposite tastes repel",
+    "positive between cells that prefer the same stimulus, and negative between",
     stationary.model.couplings.sel(post=0, pre=2, lag=0)
     > 0.3
     > -0.3

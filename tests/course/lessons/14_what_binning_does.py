@@ -20,3 +20,11 @@ holds(
     slow.rebin(5, 1).couplings.sel(post=1, pre=0).diff("lag") > 0,
 )
 holds("fades faster than the simultaneous one", (scanned[-1] / scanned[0]).diff("lag") < 0)
+says("their typical coefficient is 0.22", sizes.sel(degree=3))
+says("in size, against 1.61", sizes.sel(degree=2))
+holds(
+    "pairwise model removes more than 99.9%",
+    1 - losses["rates and pairs"] / losses["rates"] > 0.999,
+)
+says("Of the 56 possible coefficients, only 15", (abs(full.coefficients) > 1e-9).sum())
+says("Of the 56", 2**6 - 2**3)
