@@ -8,7 +8,7 @@ holds(
 )
 says("an rms z of 26", view("ComparisonExplorer")["rms_z"].sel(statistic="blocks"))
 holds(
-    "Ising passes",
+    "the Ising model passes",
     (view("ComparisonExplorer")["rms_z"].sel(statistic=["synchrony", "triplets"]) < 1.5).all(),
 )
 holds(
