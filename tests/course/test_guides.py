@@ -16,10 +16,10 @@ GUIDES = Path(__file__).parents[2] / "docs/guides"
 FINDINGS = {
     "reading": "raster.sizes['neuron'] == len(early) == 3 and early.t_stop == 300",
     "bin_width": "counts['n_shared'] > 0",
-    "couplings": "(test.significant == gb.datasets.simulated_cortex_couplings().to_series().ne(0))"
-    ".all()",
+    "couplings": "(test.significant == (gb.datasets.simulated_cortex_couplings() != 0)).all()"
+    " and test.significant.sum() == 6",
     "synapses": "(links.significant == (truth != 0)).all() and coupled.sel(post=11, pre=10)",
-    "conditions": "changes.attrs['rank'] == 3 and not table['significant'].any()",
+    "conditions": "changes.attrs['rank'] == 3 and not changes['significant'].any()",
     "cluster": "gb.load('scan.nc')['converged'].all()",
     "reporting": "gb.load('fit.nc').settings['drive'] == 'Repeated()'",
 }
