@@ -14,6 +14,7 @@ html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # so th
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints, autodoc_member_order, default_role = "none", "bysource", "literal"
 napoleon_use_ivar = True
+smartquotes = False  # so that a warning or an option can be searched for as it is typed
 
 nb_execution_mode, nb_execution_timeout, nb_execution_raise_on_error = "force", 600, True
 # A widget needs a kernel. Explorers offer a picture instead, and progress bars are left out.
