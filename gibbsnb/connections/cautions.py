@@ -58,10 +58,10 @@ def of_the_trials(
     groups = np.zeros(len(order)) if conditions is None else conditions[order]
     steps = -pd.Series(trials[order, 0]).groupby(groups).diff(-1).to_numpy()
     trials, steps = trials[order][steps > 0], steps[steps > 0]
+    if not len(steps):  # no condition has a second trial
+        return
     pairs, locked = np.argwhere(values["significant"] & (values["transmission"] > 0)), []
-    for post, pre in pairs[
-        np.argsort(values["q"][tuple(pairs.T)])[: _MOST_CHECKED * bool(len(steps))]
-    ]:
+    for post, pre in pairs[np.argsort(values["q"][tuple(pairs.T)])[:_MOST_CHECKED]]:
         source = observed.trains[pre][within(observed.trains[pre], trials)]
         shifts = steps[np.searchsorted(trials[:, 0], source, "right") - 1]
         origins = source + shifts + values["delay"][post, pre]

@@ -162,14 +162,15 @@ def connections(
         rows = _describe_all(model, rng, executor, progress)
     if gap is not None:  # a fault may lie in the later spikes of bursts
         counter = PairCounter(whole._replace(trials=None), longest)
-        kinds = in_threads(lambda pre: counter.after(pre).artefacts, range(len(rows)))
-        rows["artefact"] = np.where(np.transpose(kinds), np.transpose(kinds), rows["artefact"])
+        kinds = np.transpose(in_threads(lambda pre: counter.after(pre).artefacts, range(len(rows))))
+        rows["artefact"] = np.where(kinds, kinds, rows["artefact"])
     needles = _needles(rows, model.shapes, model.pairs.n_spikes) & (model.pairs.width < _FINE_BINS)
     rows["artefact"][needles | needles.T] = KINDS.index("duplicate")
     values, indirect = _decide(rows, model.shapes, model.pairs.n_spikes, rate)
     if gap is not None:
+        free = free_shares(whole, gap)[:, None]
         for name in ("transmission", "stderr", "detectable"):
-            values[name] = values[name] / free_shares(whole, gap)[:, None]
+            values[name] = values[name] / free
         values["detectable"] = values["detectable"].clip(max=1)
     cautions.of_the_result(values, rows["weakening"], observed.labels, indirect, rate)
     if observed.trials is None and source.trials is not None and len(source.trials) > 1:

@@ -206,14 +206,12 @@ def _at_times(name: str, value: xr.DataArray, raster: xr.DataArray) -> xr.DataAr
     if not np.isclose(ratio := np.median(np.diff(own)) / step, 1, NEAR, 0):
         scale = 1000 ** np.rint(np.log10(ratio) / 3)
         milliseconds = width and scale == 1000 and np.isclose(ratio, scale) and abs(own[0]) > 1
-        counts = whole and np.isclose(ratio * step, 1) and not milliseconds
-        if counts or value["time"].attrs.get("units") == "bins":
+        counts = np.isclose(ratio * step, 1) and not milliseconds
+        if (whole and counts) or value["time"].attrs.get("units") == "bins":
             if np.isclose(np.diff(own), 1).all():
                 return value  # it only counts the bins
             own, ratio, other_clock = own * step, 1, True
-        elif not width or (
-            np.isclose(ratio * step, 1) and not milliseconds
-        ):  # one of the two counts bins
+        elif not width or counts:  # one of the two counts bins
             return value
         elif scale > 1 and np.isclose(ratio, scale, NEAR, 0):
             own, ratio = own / scale, ratio / scale  # in milliseconds, say
